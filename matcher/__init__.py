@@ -1,0 +1,1 @@
+"""Match arriving workers to tasks that need a mix of skills."""

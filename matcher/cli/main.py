@@ -1,0 +1,51 @@
+"""The `matcher` command."""
+
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from matcher.terminal import new_app, run_app, say
+
+COMMANDS = (
+    "demo",
+    "init",
+    "check",
+    "forecast",
+    "simulate",
+    "solve",
+    "broker",
+    "plan",
+    "run",
+    "watch",
+    "status",
+    "replan",
+    "retire",
+    "audit",
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        say(f"gig-matcher {version('gig-matcher')}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    app = new_app("Match arriving workers to tasks that need a mix of skills.")
+    app.callback()(_root)
+    for name in COMMANDS:
+        if find_spec(f"matcher.cli.{name}"):
+            app.command(name)(import_module(f"matcher.cli.{name}").command)
+    run_app(app)

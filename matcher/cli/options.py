@@ -1,0 +1,33 @@
+"""The arguments and options that several commands take."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+MarketPath = Annotated[
+    Path,
+    typer.Argument(
+        metavar="MARKET",
+        help="A JSON file, a folder with tasks.csv and workers.csv, an .xlsx workbook, "
+        "or example:NAME.",
+    ),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+Seed = Annotated[int, typer.Option(min=0, max=2**63 - 1, help="Seed of all random choices.")]
+Utilities = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--utility", metavar="NAME=MODULE:FUNCTION", help="Register your own utility. Repeatable."
+    ),
+]
+
+
+def register_utilities(references: list[str] | None) -> None:
+    from matcher.utility import register_reference
+
+    if references:
+        sys.path.append(str(Path.cwd()))
+    for reference in references or ():
+        register_reference(reference)

@@ -1,0 +1,15 @@
+"""How large a market or an event may be. Input past a limit is refused before it is built."""
+
+MAX_NAME_LENGTH = 256
+MAX_TASKS = 1_000_000
+MAX_WORKER_TYPES = 1_000_000
+MAX_SKILLS_EACH = 100_000
+MAX_CAPACITY = 1_000_000_000
+MAX_WEIGHT = 1e12
+MAX_HORIZON = 1e12
+MAX_EDGES = 20_000_000
+MAX_SHARED_SKILLS = 100_000_000  # summed over the edges
+MAX_SECONDS = 1e11  # the year 5138, so a time in milliseconds is caught
+MAX_EVENT_BYTES = 64 * 1024
+MAX_DECISION_BYTES = 900_000  # a broker's default limit is 1 MiB
+MAX_NESTING = 64

@@ -1,0 +1,1 @@
+"""Everything that touches Kafka: the only importer of Faust."""

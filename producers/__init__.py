@@ -1,0 +1,1 @@
+"""Stand-alone producers of arrivals."""
