@@ -13,3 +13,10 @@ MAX_SECONDS = 1e11  # the year 5138, so a time in milliseconds is caught
 MAX_EVENT_BYTES = 64 * 1024
 MAX_DECISION_BYTES = 900_000  # a broker's default limit is 1 MiB
 MAX_NESTING = 64
+
+MAX_FILE_BYTES = 256 * 1024**2  # a file that is read whole, and a workbook once unpacked
+MAX_LOG_BYTES = 16 * 1024**3  # a file that is read line by line
+MAX_LINE_LENGTH = 16 * 1024**2
+MAX_COLUMNS = 1_000
+MAX_ROWS = 5_000_000  # in one table of a market
+MAX_PROBLEMS = 100  # reported at once

@@ -1,0 +1,221 @@
+"""From plain values to a checked market, with every problem told by its place, cause and fix."""
+
+import logging
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from difflib import get_close_matches
+from functools import cache, lru_cache
+from itertools import islice
+from typing import Any, NamedTuple
+
+import msgspec
+from msgspec import Struct
+from msgspec.structs import FieldInfo
+
+from matcher import limits
+from matcher.errors import InputError, printable, quoted
+from matcher.market import Market, Name, Task, Weight, Window, WorkerType
+from matcher.validation import problems
+
+log = logging.getLogger(__name__)
+
+Place = Callable[[str, int, str], str]
+"""Where a field lies in its file, given the table, the entry's number and the field's name."""
+
+_NAME = f"Write text of 1 to {limits.MAX_NAME_LENGTH} characters"
+_TIME = "Write a time such as 2030-05-17T09:00:00Z, or seconds since 1970."
+_SECONDS = "Write a number of seconds above 0."
+_WEIGHT = f"Write a number from 0 to {limits.MAX_WEIGHT:.0e}."
+_FIXES: dict[type[Struct], dict[str, str]] = {
+    Market: {
+        "tasks": f"Write a list of at most {limits.MAX_TASKS:,} tasks.",
+        "workers": f"Write a list of at most {limits.MAX_WORKER_TYPES:,} worker types.",
+        "utility": 'Write "coverage", "diversity" or the name of your own.',
+        "accept_within": _SECONDS,
+    },
+    Task: {
+        "capacity": f"Write a whole number up to {limits.MAX_CAPACITY:,}, or NOTHING for no limit.",
+        "weights": f"Give at most {limits.MAX_SKILLS_EACH:,} skills their weights, "
+        'as in {"sql": 1}.',
+        "deadline": _TIME,
+    },
+    WorkerType: {
+        "skills": f'Write a list of at most {limits.MAX_SKILLS_EACH:,} skills, as in ["sql"].',
+        "capacity": f"Write a whole number from 1 to {limits.MAX_CAPACITY:,}.",
+        "rate": f"Write how many are expected, from 0 to {limits.MAX_HORIZON:.0e}.",
+        "tasks": 'Write a list of task ids, as in ["t1"].',
+        "exclude": 'Write a list of task ids, as in ["t1"].',
+    },
+    Window: {"start": _TIME, "end": _TIME, "length": _SECONDS},
+}
+_MISTAKEN = {"name": ("market", "id"), "skills": ("weights",), "types": ("workers",)}
+_STAND_INS: dict[str, object] = {"capacity": 1, "weights": {}, "skills": (), "market": "?"}
+
+
+class Source(NamedTuple):
+    """How messages speak of one kind of file."""
+
+    place: Place
+    nothing: str = "null"
+    text: str = ", in quotes"
+
+
+def build_market(document: object, source: Source, found: Iterable[str] = ()) -> Market:
+    """The market that `document` describes. `found` holds the reader's own problems with it."""
+    builder = _Builder(source, list(found))
+    market = builder.market(document)
+    # An entry that could not be built would only be reported again, as missing.
+    if market is not None:
+        builder.found += (
+            f"{source.place(table, row, '')}: {message}"
+            for table, row, message in islice(problems(market), limits.MAX_PROBLEMS + 1)
+        )
+    if builder.found or market is None:
+        raise refusal(builder.found)
+    for warning in builder.ignored.values():
+        log.warning("%s", printable(warning))
+    return market
+
+
+def refusal(found: Iterable[str]) -> InputError:
+    shown = list(islice(dict.fromkeys(found), limits.MAX_PROBLEMS + 1))
+    if len(shown) > limits.MAX_PROBLEMS:
+        shown[-1] = f"There are more than {limits.MAX_PROBLEMS} problems. Correct these first."
+    return InputError(*map(printable, shown))
+
+
+@lru_cache(maxsize=1024)
+def closest(word: str, known: tuple[str, ...]) -> str | None:
+    """The one of `known` that `word` is probably a misspelling of."""
+    return next(iter(get_close_matches(word[:100].strip().casefold(), known, 1, 0.72)), None)
+
+
+class _Builder:
+    """Bad values give way to harmless ones, so that the rules across values can still be tried."""
+
+    def __init__(self, source: Source, found: list[str]) -> None:
+        self.source, self.found = source, found
+        self.ignored: dict[tuple[str, str], str] = {}
+
+    def market(self, document: object) -> Market | None:
+        if not isinstance(document, Mapping):
+            self._report(
+                ("market", 0, ""),
+                f'it holds {quoted(document)}. Write an object with "market", "tasks" and '
+                '"workers"; `matcher init` makes one.',
+            )
+            return None
+        values = dict(document)
+        if isinstance(values.get("window"), Mapping):
+            before = len(self.found)
+            window = self._entry(Window, values["window"], "window", 0)
+            values["window"] = window if len(self.found) == before else None
+        for table, kind, most in (
+            ("tasks", Task, limits.MAX_TASKS),
+            ("workers", WorkerType, limits.MAX_WORKER_TYPES),
+        ):
+            if isinstance(entries := values.get(table), list | tuple) and len(entries) <= most:
+                values[table] = [self._entry(kind, e, table, at) for at, e in enumerate(entries)]
+        fields = self._fields(Market, values, "market", 0)
+        if "tasks" not in fields or "workers" not in fields:
+            return None
+        return Market(name=fields.pop("market", "?"), **fields)
+
+    def _entry(self, kind: type[Struct], entry: object, table: str, row: int) -> Struct:
+        fields = _fields_of(kind)
+        if isinstance(entry, dict) and entry.keys() <= fields.keys():
+            try:
+                return msgspec.convert(entry, kind)
+            except (msgspec.ValidationError, UnicodeError):
+                pass
+        values = {
+            name: _STAND_INS.get(name, f"\0{row}") for name in fields if fields[name].required
+        }
+        if isinstance(entry, Mapping):
+            values |= self._fields(kind, entry, table, row)
+        else:
+            needed = ", ".join(values)
+            self._report((table, row, ""), f"it is {quoted(entry)}. Write an object with {needed}.")
+        return kind(**values)
+
+    def _fields(
+        self, kind: type[Struct], entry: Mapping[Any, object], table: str, row: int
+    ) -> dict[str, Any]:
+        fields, values = _fields_of(kind), {}
+        meant = {self._unknown(key, kind, entry, table, row) for key in entry if key not in fields}
+        for name, field in fields.items():
+            at = (table, row, name)
+            if name in entry:
+                try:
+                    values[name] = msgspec.convert(_whole(entry[name]), field.type)
+                except (msgspec.ValidationError, UnicodeError):
+                    self._bad_value(kind, at, entry[name])
+            elif field.required and name not in meant:
+                self._report(at, f"{name} is missing. {self._fix(kind, name)}")
+        return values
+
+    def _unknown(
+        self, key: object, kind: type[Struct], entry: Mapping[Any, object], table: str, row: int
+    ) -> str | None:
+        fields = _fields_of(kind)
+        lacking = (n for n in _MISTAKEN.get(str(key), ()) if n in fields and n not in entry)
+        meant = next(lacking, None) or closest(str(key), tuple(fields))
+        if meant is not None:
+            self._report(
+                (table, row, ""), f"{quoted(key)} is not a field. Did you mean {quoted(meant)}?"
+            )
+        elif key != "$schema" and len(self.ignored) < limits.MAX_PROBLEMS:
+            self.ignored.setdefault(
+                (table, str(key)),
+                f"{self.source.place(table, row, '')}: {quoted(key)} is not a field, and is "
+                f"ignored. The fields are {', '.join(fields)}.",
+            )
+        return meant
+
+    def _bad_value(self, kind: type[Struct], at: tuple[str, int, str], value: object) -> None:
+        table, row, name = at
+        before = len(self.found)
+        if kind is not Market and name in ("weights", "skills", "tasks", "exclude"):
+            for item, message in self._bad_items(name, value):
+                self._report((table, row, f"{name}.{item}"), message)
+        if len(self.found) == before:
+            shown = quoted(value[:20] if isinstance(value, list) else value)
+            self._report(at, f"{name} is {shown}. {self._fix(kind, name)}")
+
+    def _bad_items(self, name: str, value: object) -> Iterator[tuple[object, str]]:
+        weighted = name == "weights"
+        if not isinstance(value, dict | list | tuple) or weighted != isinstance(value, dict):
+            return
+        for item in value:
+            if not _fits(item, Name):
+                what = "a skill" if weighted or name == "skills" else f"an id in {name}"
+                yield item, f"{what} is {quoted(item)}. {_NAME}{self.source.text}."
+            elif isinstance(value, dict) and not _fits(value[item], Weight):
+                yield item, f"the weight of {quoted(item)} is {quoted(value[item])}. {_WEIGHT}"
+
+    def _fix(self, kind: type[Struct], name: str) -> str:
+        if name == "window":
+            return 'Write an object with "start" and "end", or with "length".'
+        fix = _FIXES[kind].get(name, f"{_NAME}{self.source.text}.")
+        return fix.replace("NOTHING", self.source.nothing)
+
+    def _report(self, at: tuple[str, int, str], message: str) -> None:
+        self.found.append(f"{self.source.place(*at)}: {message}")
+        if len(self.found) > limits.MAX_PROBLEMS:
+            raise refusal(self.found)
+
+
+@cache
+def _fields_of(kind: type[Struct]) -> dict[str, FieldInfo]:
+    return {field.encode_name: field for field in msgspec.structs.fields(kind)}
+
+
+def _whole(value: object) -> object:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _fits(value: object, annotation: object) -> bool:
+    try:
+        msgspec.convert(value, annotation)
+    except (msgspec.ValidationError, UnicodeError):
+        return False
+    return True

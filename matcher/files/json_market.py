@@ -1,0 +1,96 @@
+"""A market as JSON, or as the Python values that JSON would give."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from matcher import limits
+from matcher.errors import InputError, quoted
+from matcher.events import nests_too_deep
+from matcher.files.document import Source, build_market
+from matcher.market import Market
+
+_HALF_CHARACTER = re.compile(r"\\u[dD][89a-fA-F]")
+
+
+class _Repeating(dict[str, Any]):
+    """An object in which some keys stood twice, which JSON parsers settle silently."""
+
+    repeated: list[str]
+
+
+def parse_market(text: str, name: str) -> Market:
+    """`name` is how messages call the file."""
+    if not text.strip():
+        raise InputError(f"{name}: it is empty. `matcher init` writes a market to start from.")
+    if nests_too_deep(text.encode()):
+        raise InputError(f"{name}: it nests over {limits.MAX_NESTING} levels deep. Flatten it.")
+    try:
+        document = json.loads(text, object_pairs_hook=_object)
+        if _HALF_CHARACTER.search(text):
+            json.dumps(document, ensure_ascii=False).encode()
+    except json.JSONDecodeError as error:
+        place = f"{name}, line {error.lineno}, column {error.colno}"
+        raise InputError(f"{place}: this is not JSON ({error.msg}). {_fix(error)}") from None
+    except UnicodeEncodeError as error:
+        half = quoted(error.object[max(0, error.start - 20) : error.end])
+        raise InputError(f"{name}: {half} ends in half a character. Retype it.") from None
+    except ValueError:
+        raise InputError(f"{name}: a number has thousands of digits. Shorten it.") from None
+    return document_market(document, name)
+
+
+def document_market(document: object, name: str) -> Market:
+    def place(table: str, row: int, _field: str) -> str:
+        if table == "market" or not isinstance(document, Mapping):
+            return name
+        if table == "window":
+            return f"{name}, window"
+        entry = document[table][row]
+        label = entry.get("id") if isinstance(entry, Mapping) else None
+        return f"{name}, {table}[{row}]" + (f" ({quoted(label)})" if isinstance(label, str) else "")
+
+    repeats = (
+        f"{name}{path and ', '}{path.lstrip('.')}: {quoted(key)} is given twice. Keep one."
+        for path, key in _repeats(document, "")
+    )
+    return build_market(document, Source(place), repeats)
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    plain = dict(pairs)
+    if len(plain) == len(pairs):
+        return plain
+    marked = _Repeating(plain)
+    marked.repeated = [key for key, count in Counter(key for key, _ in pairs).items() if count > 1]
+    return marked
+
+
+def _repeats(value: object, path: str) -> Iterator[tuple[str, str]]:
+    if isinstance(value, _Repeating):
+        yield from ((path, key) for key in value.repeated)
+    if isinstance(value, dict):
+        for key, item in value.items():
+            if isinstance(item, dict | list):
+                yield from _repeats(item, f"{path}.{key}")
+    elif isinstance(value, list):
+        for at, item in enumerate(value):
+            if isinstance(item, dict):
+                yield from _repeats(item, f"{path}[{at}]")
+
+
+def _fix(error: json.JSONDecodeError) -> str:
+    before, after = error.doc[: error.pos].rstrip(), error.doc[error.pos :].strip()
+    if not after:
+        return "The file ends too early: close its brackets, or copy it again."
+    if "trailing comma" in error.msg or (before.endswith(",") and after[0] in "]}"):
+        return "Remove the comma before the closing bracket."
+    if after[0] in "/#":
+        return "Remove the comment."
+    if after[0] in "'‘’“”„":
+        return 'Use straight double quotes (").'
+    if not before:
+        return "Give a JSON file, a folder with tasks.csv and workers.csv, or an .xlsx workbook."
+    return f"Correct it at {quoted(after[:20])}."

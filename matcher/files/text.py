@@ -1,0 +1,133 @@
+"""The one place where a user's file is opened, and its bytes become text."""
+
+import codecs
+import io
+import logging
+import os
+import re
+import stat
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import IO, cast
+
+from matcher import limits
+from matcher.errors import InputError, printable, quoted
+from matcher.files.encodings import code_page, marked_encoding
+
+log = logging.getLogger(__name__)
+
+_BLOCK = 1024**2
+_FOREIGN_WORD = re.compile(r"[!-~]{0,20}[^\x00-\x7f][^\s,;|\"]{0,20}")
+
+
+def read_text(path: Path | str) -> str:
+    """A whole file, in whatever encoding it was saved, with every line ending as a newline."""
+    with _decoded(Path(path), limits.MAX_FILE_BYTES) as stream:
+        return stream.read().lstrip("\ufeff").removesuffix("\x1a")
+
+
+def read_lines(path: Path | str, limit: int = limits.MAX_LOG_BYTES) -> Iterator[str]:
+    """The lines of a file too large to hold, each with its newline."""
+    with _decoded(Path(path), limit) as stream:
+        for number, line in enumerate(
+            iter(partial(stream.readline, limits.MAX_LINE_LENGTH + 1), ""), 1
+        ):
+            if len(line) > limits.MAX_LINE_LENGTH:
+                raise InputError(
+                    f"{path}, line {number}: it has over {limits.MAX_LINE_LENGTH:,} characters. "
+                    "Put each record on a line of its own."
+                )
+            # Files joined with `cat` or `copy` keep their marks in the middle.
+            yield line.lstrip("\ufeff").removesuffix("\x1a")
+
+
+@contextmanager
+def open_bytes(path: Path, limit: int) -> Iterator[IO[bytes]]:
+    """A file of at most `limit` bytes that can be read twice, even if it is a pipe."""
+    try:
+        with path.open("rb") as stream:
+            status = os.fstat(stream.fileno())
+            if stat.S_ISREG(status.st_mode):
+                _check_size(path, status.st_size, limit)
+                yield stream
+                return
+            with tempfile.TemporaryFile() as copy:
+                while block := stream.read(_BLOCK):
+                    copy.write(block)
+                    _check_size(path, copy.tell(), limits.MAX_FILE_BYTES)
+                copy.seek(0)
+                yield copy
+    except FileNotFoundError:
+        raise InputError(f"{path}: there is no such file. Check the path.") from None
+    except IsADirectoryError:
+        raise InputError(f"{path}: it is a folder. Name a file.") from None
+    except OSError as error:
+        raise InputError(
+            f"{path}: it cannot be read ({error.strerror}). Check the path and its permissions."
+        ) from None
+
+
+def _check_size(path: Path, size: int, limit: int) -> None:
+    if size > limit:
+        raise InputError(f"{path}: it is larger than {limit // 1024**2:,} MiB. Split it.")
+
+
+@contextmanager
+def _decoded(path: Path, limit: int) -> Iterator[IO[str]]:
+    with open_bytes(path, limit) as stream:
+        encoding = _encoding(path, stream)
+        stream.seek(0)
+        try:
+            with io.TextIOWrapper(cast("io.BufferedReader", stream), encoding) as text:
+                yield text
+        except UnicodeDecodeError:
+            raise InputError(
+                f"{path}: it starts as {encoding.removesuffix('-sig').upper()} but does not go on "
+                "so. Save all of it as UTF-8."
+            ) from None
+
+
+def _encoding(path: Path, stream: IO[bytes]) -> str:
+    start = stream.read(4096)
+    if encoding := marked_encoding(start):
+        return encoding
+    if b"\0" in start:
+        raise InputError(f"{path}: it is not text. Unpack it, or save it as UTF-8 text.")
+    stream.seek(0)
+    decoder, has_utf8 = codecs.getincrementaldecoder("utf-8")(), False
+    try:
+        while block := stream.read(_BLOCK):
+            has_utf8 |= not decoder.decode(block).isascii()
+        decoder.decode(b"", final=True)
+    except UnicodeDecodeError as error:
+        if has_utf8 or not error.object[: error.start].isascii():
+            line = _line_at(stream, stream.tell() - len(error.object) + error.start)
+            raise InputError(
+                f"{path}, line {line}: it is not UTF-8, as the text before it is. "
+                "Save the whole file as UTF-8."
+            ) from None
+        return _guess(path, error.object[max(0, error.start - 200) :] + stream.readline(_BLOCK))
+    return "utf-8"
+
+
+def _line_at(stream: IO[bytes], position: int) -> int:
+    stream.seek(0)
+    sizes = (min(_BLOCK, position - at) for at in range(0, position, _BLOCK))
+    return 1 + sum(stream.read(size).count(b"\n") for size in sizes)
+
+
+def _guess(path: Path, sample: bytes) -> str:
+    encoding = code_page(sample)
+    if encoding is None:
+        raise InputError(f"{path}: its encoding is not known. Save it as UTF-8.")
+    word = _FOREIGN_WORD.search(sample.decode(encoding, "replace"))
+    log.warning(
+        "%s: it is not UTF-8, so it was read as %s, giving %s. If that is wrong, save it as UTF-8.",
+        printable(str(path)),
+        encoding,
+        quoted(word and word[0]),
+    )
+    return encoding
