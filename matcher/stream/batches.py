@@ -1,0 +1,134 @@
+"""Kafka's record batches: reading the committed records out of a fetch, and building new ones."""
+
+import struct
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
+
+from aiokafka.record.default_records import DefaultRecordBatch, DefaultRecordBatchBuilder
+from aiokafka.record.memory_records import MemoryRecords
+
+from matcher.stream.letters import Headers
+
+_MAX_BATCH_BYTES = 1_000_000  # a broker's default limit is 1,048,588
+_ENOUGH_RECORDS = 50_000
+_ENOUGH_BYTES = 32 << 20
+_FRAME = struct.Struct(">qi")
+_GZIP = 1
+
+Outgoing = tuple[int, bytes | None, bytes | None, Headers]
+"""A record to write: its timestamp in milliseconds, key, value and headers."""
+
+
+class Incoming(Protocol):
+    offset: int
+    timestamp: int | None
+    key: bytes | None
+    value: bytes | None
+    headers: Headers
+
+
+class Fetched(NamedTuple):
+    """A broker's reply: raw batches, the aborted transactions among them, and the stable end."""
+
+    data: bytes
+    aborted: list[tuple[int, int]]
+    end: int
+
+
+class Damaged(NamedTuple):
+    """A batch that fails its checksum, or cannot be decompressed or parsed."""
+
+    offset: int
+    data: bytes
+
+
+@dataclass
+class Batch:
+    """The committed records below the offset `next`. A damaged batch, if any, comes after them."""
+
+    next: int
+    records: list[Incoming] = field(default_factory=list)
+    damaged: Damaged | None = None
+
+
+def now_ms() -> int:
+    return int(time.time() * 1000)
+
+
+def unpack(fetched: Fetched, offset: int) -> Batch:
+    """The records from `offset` on, or as many as are enough for one transaction."""
+    result, inflated = Batch(offset), 0
+    upcoming = sorted(fetched.aborted, key=lambda aborted: -aborted[1])
+    aborting: set[int] = set()
+    for base, raw, following in _frames(fetched.data):
+        try:
+            batch = MemoryRecords(raw).next_batch()
+            if not batch.validate_crc():
+                raise ValueError("wrong checksum")
+            while upcoming and upcoming[-1][1] <= base:
+                aborting.add(upcoming.pop()[0])
+            if batch.is_control_batch:
+                aborting.discard(batch.producer_id)
+            elif not (batch.is_transactional and batch.producer_id in aborting):
+                records = list(batch) if base >= offset else _from(batch, offset)
+                result.records += records
+                if getattr(batch, "compression_type", 0):
+                    inflated += sum(len(record.value or b"") for record in records)
+            result.next = max(result.next, batch.next_offset)
+        except Exception:  # each codec has exceptions of its own
+            result.damaged = Damaged(max(base, offset), raw)
+            result.next = following or _end_of_damaged(raw, max(base, offset), fetched.end)
+            break
+        if len(result.records) >= _ENOUGH_RECORDS or inflated >= _ENOUGH_BYTES:
+            break
+    return result
+
+
+def pack(
+    records: Sequence[Outgoing], producer_id: int = -1, epoch: int = -1, sequence: int = -1
+) -> list[tuple[bytes, int]]:
+    """Batches that a broker with default limits accepts, each with its number of records."""
+    batches: list[tuple[bytes, int]] = []
+    done = 0
+    while done < len(records):
+        _, key, value, _ = records[done]
+        oversized = len(key or b"") + len(value or b"") > _MAX_BATCH_BYTES
+        first = sequence if sequence < 0 else (sequence + done) % 2**31
+        builder = DefaultRecordBatchBuilder(
+            2, _GZIP * oversized, producer_id >= 0, producer_id, epoch, first, _MAX_BATCH_BYTES
+        )
+        append, count = builder.append, 0
+        for timestamp, key, value, headers in records[done:]:
+            if append(count, timestamp, key, value, headers) is None:
+                break
+            count += 1
+        batches.append((builder.build(), count))
+        done += count
+    return batches
+
+
+def _frames(data: bytes) -> Iterator[tuple[int, bytes, int | None]]:
+    """Each whole batch: its first offset, its bytes, and the first offset of the next one."""
+    start = 0
+    while start + _FRAME.size <= len(data):
+        base, length = _FRAME.unpack_from(data, start)
+        end = start + _FRAME.size + max(length, 0)
+        if end > len(data):
+            return
+        more = end + _FRAME.size <= len(data)
+        yield base, data[start:end], _FRAME.unpack_from(data, end)[0] if more else None
+        start = end
+
+
+def _from(batch: Any, offset: int) -> list[Incoming]:
+    return [record for record in batch if record.offset >= offset]
+
+
+def _end_of_damaged(raw: bytes, offset: int, end: int) -> int:
+    try:
+        claimed: int = DefaultRecordBatch(raw).next_offset
+    except Exception:
+        claimed = 0
+    return claimed if offset < claimed <= end else offset + 1
