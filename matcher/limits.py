@@ -14,8 +14,12 @@ MAX_EVENT_BYTES = 64 * 1024
 MAX_DECISION_BYTES = 900_000  # a broker's default limit is 1 MiB
 MAX_NESTING = 64
 
-MAX_FILE_BYTES = 256 * 1024**2  # a file that is read whole, and a workbook once unpacked
+MAX_FILE_BYTES = 256 * 1024**2  # one file of a market
+MAX_WORKBOOK_BYTES = 128 * 1024**2  # once unpacked
 MAX_LOG_BYTES = 16 * 1024**3  # a file that is read line by line
+MAX_LOG_ROWS = 100_000_000
+MAX_LOG_KINDS = 2_000_000  # distinct types and skill sets
+MAX_LOG_SKILLS = 1_000  # of one arrival
 MAX_LINE_LENGTH = 16 * 1024**2
 MAX_COLUMNS = 1_000
 MAX_ROWS = 5_000_000  # in one table of a market

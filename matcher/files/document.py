@@ -1,10 +1,9 @@
 """From plain values to a checked market, with every problem told by its place, cause and fix."""
 
-import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from difflib import get_close_matches
-from functools import cache, lru_cache
-from itertools import islice
+from contextlib import suppress
+from datetime import UTC, datetime
+from functools import cache
 from typing import Any, NamedTuple
 
 import msgspec
@@ -12,14 +11,15 @@ from msgspec import Struct
 from msgspec.structs import FieldInfo
 
 from matcher import limits
-from matcher.errors import InputError, printable, quoted
+from matcher.errors import InputError, quoted
+from matcher.files.moments import parse_moment
+from matcher.files.problems import Problems, closest, remark
 from matcher.market import Market, Name, Task, Weight, Window, WorkerType
-from matcher.validation import problems
-
-log = logging.getLogger(__name__)
+from matcher.validation import Problem
 
 Place = Callable[[str, int, str], str]
 """Where a field lies in its file, given the table, the entry's number and the field's name."""
+Rules = Callable[[Market], Iterable[Problem]]
 
 _NAME = f"Write text of 1 to {limits.MAX_NAME_LENGTH} characters"
 _TIME = "Write a time such as 2030-05-17T09:00:00Z, or seconds since 1970."
@@ -30,6 +30,7 @@ _FIXES: dict[type[Struct], dict[str, str]] = {
         "tasks": f"Write a list of at most {limits.MAX_TASKS:,} tasks.",
         "workers": f"Write a list of at most {limits.MAX_WORKER_TYPES:,} worker types.",
         "utility": 'Write "coverage", "diversity" or the name of your own.',
+        "window": 'Write an object with "start" and "end", or with "length".',
         "accept_within": _SECONDS,
     },
     Task: {
@@ -59,42 +60,24 @@ class Source(NamedTuple):
     text: str = ", in quotes"
 
 
-def build_market(document: object, source: Source, found: Iterable[str] = ()) -> Market:
+def build_market(document: object, source: Source, found: Problems, rules: Rules) -> Market:
     """The market that `document` describes. `found` holds the reader's own problems with it."""
-    builder = _Builder(source, list(found))
+    builder = _Builder(source, found)
     market = builder.market(document)
-    # An entry that could not be built would only be reported again, as missing.
     if market is not None:
-        builder.found += (
-            f"{source.place(table, row, '')}: {message}"
-            for table, row, message in islice(problems(market), limits.MAX_PROBLEMS + 1)
-        )
-    if builder.found or market is None:
-        raise refusal(builder.found)
-    for warning in builder.ignored.values():
-        log.warning("%s", printable(warning))
+        for table, row, message in rules(market):
+            found.add(source.place(table, row, ""), message)
+    found.refuse_any()
+    assert market is not None
     return market
-
-
-def refusal(found: Iterable[str]) -> InputError:
-    shown = list(islice(dict.fromkeys(found), limits.MAX_PROBLEMS + 1))
-    if len(shown) > limits.MAX_PROBLEMS:
-        shown[-1] = f"There are more than {limits.MAX_PROBLEMS} problems. Correct these first."
-    return InputError(*map(printable, shown))
-
-
-@lru_cache(maxsize=1024)
-def closest(word: str, known: tuple[str, ...]) -> str | None:
-    """The one of `known` that `word` is probably a misspelling of."""
-    return next(iter(get_close_matches(word[:100].strip().casefold(), known, 1, 0.72)), None)
 
 
 class _Builder:
     """Bad values give way to harmless ones, so that the rules across values can still be tried."""
 
-    def __init__(self, source: Source, found: list[str]) -> None:
+    def __init__(self, source: Source, found: Problems) -> None:
         self.source, self.found = source, found
-        self.ignored: dict[tuple[str, str], str] = {}
+        self._ignored: set[tuple[str, object]] = set()
 
     def market(self, document: object) -> Market | None:
         if not isinstance(document, Mapping):
@@ -146,7 +129,7 @@ class _Builder:
             at = (table, row, name)
             if name in entry:
                 try:
-                    values[name] = msgspec.convert(_whole(entry[name]), field.type)
+                    values[name] = msgspec.convert(_as_meant(name, entry[name]), field.type)
                 except (msgspec.ValidationError, UnicodeError):
                     self._bad_value(kind, at, entry[name])
             elif field.required and name not in meant:
@@ -163,11 +146,12 @@ class _Builder:
             self._report(
                 (table, row, ""), f"{quoted(key)} is not a field. Did you mean {quoted(meant)}?"
             )
-        elif key != "$schema" and len(self.ignored) < limits.MAX_PROBLEMS:
-            self.ignored.setdefault(
-                (table, str(key)),
-                f"{self.source.place(table, row, '')}: {quoted(key)} is not a field, and is "
-                f"ignored. The fields are {', '.join(fields)}.",
+        elif key != "$schema" and (table, key) not in self._ignored:
+            self._ignored.add((table, key))
+            remark(
+                self.source.place(table, row, ""),
+                f"{quoted(key)} is not a field, and is ignored. "
+                f"The fields are {', '.join(fields)}.",
             )
         return meant
 
@@ -193,15 +177,11 @@ class _Builder:
                 yield item, f"the weight of {quoted(item)} is {quoted(value[item])}. {_WEIGHT}"
 
     def _fix(self, kind: type[Struct], name: str) -> str:
-        if name == "window":
-            return 'Write an object with "start" and "end", or with "length".'
         fix = _FIXES[kind].get(name, f"{_NAME}{self.source.text}.")
         return fix.replace("NOTHING", self.source.nothing)
 
     def _report(self, at: tuple[str, int, str], message: str) -> None:
-        self.found.append(f"{self.source.place(*at)}: {message}")
-        if len(self.found) > limits.MAX_PROBLEMS:
-            raise refusal(self.found)
+        self.found.add(self.source.place(*at), message)
 
 
 @cache
@@ -209,7 +189,10 @@ def _fields_of(kind: type[Struct]) -> dict[str, FieldInfo]:
     return {field.encode_name: field for field in msgspec.structs.fields(kind)}
 
 
-def _whole(value: object) -> object:
+def _as_meant(name: str, value: object) -> object:
+    if name in ("deadline", "start", "end") and isinstance(value, str):
+        with suppress(InputError):
+            return datetime.fromtimestamp(parse_moment(value), UTC)
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 

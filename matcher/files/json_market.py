@@ -9,7 +9,8 @@ from typing import Any
 from matcher import limits
 from matcher.errors import InputError, quoted
 from matcher.events import nests_too_deep
-from matcher.files.document import Source, build_market
+from matcher.files.document import Rules, Source, build_market
+from matcher.files.problems import Problems
 from matcher.market import Market
 
 _HALF_CHARACTER = re.compile(r"\\u[dD][89a-fA-F]")
@@ -21,7 +22,7 @@ class _Repeating(dict[str, Any]):
     repeated: list[str]
 
 
-def parse_market(text: str, name: str) -> Market:
+def parse_market(text: str, name: str, rules: Rules) -> Market:
     """`name` is how messages call the file."""
     if not text.strip():
         raise InputError(f"{name}: it is empty. `matcher init` writes a market to start from.")
@@ -39,10 +40,10 @@ def parse_market(text: str, name: str) -> Market:
         raise InputError(f"{name}: {half} ends in half a character. Retype it.") from None
     except ValueError:
         raise InputError(f"{name}: a number has thousands of digits. Shorten it.") from None
-    return document_market(document, name)
+    return document_market(document, name, rules)
 
 
-def document_market(document: object, name: str) -> Market:
+def document_market(document: object, name: str, rules: Rules) -> Market:
     def place(table: str, row: int, _field: str) -> str:
         if table == "market" or not isinstance(document, Mapping):
             return name
@@ -52,11 +53,12 @@ def document_market(document: object, name: str) -> Market:
         label = entry.get("id") if isinstance(entry, Mapping) else None
         return f"{name}, {table}[{row}]" + (f" ({quoted(label)})" if isinstance(label, str) else "")
 
-    repeats = (
+    found = Problems()
+    found.extend(
         f"{name}{path and ', '}{path.lstrip('.')}: {quoted(key)} is given twice. Keep one."
         for path, key in _repeats(document, "")
     )
-    return build_market(document, Source(place), repeats)
+    return build_market(document, Source(place), found, rules)
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

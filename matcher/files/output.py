@@ -5,14 +5,15 @@ import io
 import os
 import secrets
 import shutil
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
 from matcher.errors import InputError, MatcherError
+from matcher.files.book import tables_in
 
-FORMULA_SIGNS = ("=", "+", "-", "@")
+_FORMULA_SIGNS = ("=", "+", "-", "@")
 _BAD_PATH = (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError)
 
 
@@ -37,11 +38,7 @@ def atomic_writer(path: Path | str) -> Iterator[IO[bytes]]:
     except BrokenPipeError:
         raise
     except OSError as error:
-        kind = InputError if isinstance(error, _BAD_PATH) else MatcherError
-        raise kind(
-            f"{path}: it cannot be written ({error.strerror}). "
-            "Name a file in a folder that exists, is yours to write in, and has room."
-        ) from None
+        raise _unwritable(path, error) from None
 
 
 @contextmanager
@@ -59,18 +56,38 @@ def _replacing(path: Path) -> Iterator[IO[bytes]]:
         draft.unlink(missing_ok=True)
 
 
+def write_new(files: Mapping[Path, bytes]) -> None:
+    """Create all of the files, with their folders, or none. No file is ever replaced."""
+    made: list[Path] = []
+    try:
+        for path, data in files.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with path.open("xb") as stream:
+                made.append(path)
+                stream.write(data)
+    except OSError as error:
+        for draft in made:
+            draft.unlink()
+        if isinstance(error, FileExistsError):
+            raise InputError(f"{error.filename}: it exists already. Choose a new name.") from None
+        raise _unwritable(path, error) from None
+
+
+def _unwritable(path: Path, error: OSError) -> MatcherError:
+    return (InputError if isinstance(error, _BAD_PATH) else MatcherError)(
+        f"{path}: it cannot be written ({error.strerror}). "
+        "Name a file in a folder that exists, is yours to write in, and has room."
+    )
+
+
 def refuse_overwriting(out: Path | None, *inputs: Path | None) -> None:
     """Stop before any work if `out` is one of the inputs, or a table of an input folder."""
     if out is None or not os.path.exists(out):  # noqa: PTH110 (Path.exists raises on a long name)
         return
     for source in filter(None, inputs):
-        files = _tables_in(source) if source.is_dir() else [source]
+        files = tables_in(source) if source.is_dir() else [source]
         if out.is_file() and any(file.exists() and out.samefile(file) for file in files):
             raise InputError(f"{out}: it is an input of this command. Write to another file.")
-
-
-def _tables_in(folder: Path) -> list[Path]:
-    return list(folder.iterdir())
 
 
 def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
@@ -83,7 +100,7 @@ def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
 
 def _inert(cell: object) -> object:
     if isinstance(cell, str) and (
-        cell.lstrip().startswith(FORMULA_SIGNS) or cell.startswith(("\t", "\r", "\n"))
+        cell.lstrip().startswith(_FORMULA_SIGNS) or cell.startswith(("\t", "\r", "\n"))
     ):
         return f"'{cell}"
     return cell

@@ -2,11 +2,11 @@
 
 import codecs
 import io
-import logging
 import os
 import re
 import stat
 import tempfile
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -14,10 +14,9 @@ from pathlib import Path
 from typing import IO, cast
 
 from matcher import limits
-from matcher.errors import InputError, printable, quoted
+from matcher.errors import InputError, quoted
 from matcher.files.encodings import code_page, marked_encoding
-
-log = logging.getLogger(__name__)
+from matcher.files.problems import remark
 
 _BLOCK = 1024**2
 _FOREIGN_WORD = re.compile(r"[!-~]{0,20}[^\x00-\x7f][^\s,;|\"]{0,20}")
@@ -42,6 +41,11 @@ def read_lines(path: Path | str, limit: int = limits.MAX_LOG_BYTES) -> Iterator[
                 )
             # Files joined with `cat` or `copy` keep their marks in the middle.
             yield line.lstrip("\ufeff").removesuffix("\x1a")
+
+
+def name_from(file_name: str) -> str:
+    """A file's name as a market's: the same text whatever the locale and the file system."""
+    return unicodedata.normalize("NFC", os.fsencode(file_name).decode(errors="replace").strip())
 
 
 @contextmanager
@@ -124,10 +128,9 @@ def _guess(path: Path, sample: bytes) -> str:
     if encoding is None:
         raise InputError(f"{path}: its encoding is not known. Save it as UTF-8.")
     word = _FOREIGN_WORD.search(sample.decode(encoding, "replace"))
-    log.warning(
-        "%s: it is not UTF-8, so it was read as %s, giving %s. If that is wrong, save it as UTF-8.",
-        printable(str(path)),
-        encoding,
-        quoted(word and word[0]),
+    remark(
+        path,
+        f"it is not UTF-8, so it was read as {encoding}, giving {quoted(word and word[0])}. "
+        "If that is wrong, save it as UTF-8.",
     )
     return encoding

@@ -1,0 +1,138 @@
+"""`matcher forecast`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from matcher.cli.options import AsJson
+from matcher.errors import InputError, quoted
+from matcher.terminal import note, print_json, print_table, say
+
+if TYPE_CHECKING:
+    from matcher.market import Market
+    from matcher.planning.forecast import Forecast
+
+_SHOWN = 15
+
+
+def command(
+    log: Annotated[
+        Path,
+        typer.Argument(
+            metavar="LOG", help="CSV, .xlsx or JSON Lines, with a time and a type or skills."
+        ),
+    ],
+    market: Annotated[
+        Path | None, typer.Option(help="Take the tasks and the known worker types from here.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="Write a JSON market, ready for `matcher plan`.")
+    ] = None,
+    window: Annotated[
+        str | None,
+        typer.Option(
+            metavar="LENGTH",
+            help="Such as 90m, 8h or 7d. By default the market's, or else one that suits the log.",
+        ),
+    ] = None,
+    start: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="When the window starts. Without this, it rolls."),
+    ] = None,
+    history: Annotated[
+        str | None, typer.Option(metavar="LENGTH", help="Use only this much of the log's end.")
+    ] = None,
+    max_types: Annotated[
+        int, typer.Option(min=1, max=100_000, help="Merge rare skill sets down to this many types.")
+    ] = 200,
+    name: Annotated[
+        str | None, typer.Option(help="The market's name, which also picks it out of the log.")
+    ] = None,
+    dates: Annotated[
+        Literal["day-first", "month-first"] | None,
+        typer.Option(help="How to read a date such as 03/04/2030."),
+    ] = None,
+    time_zone: Annotated[
+        str, typer.Option(metavar="ZONE", help="Of times without an offset, such as Europe/Paris.")
+    ] = "UTC",
+    as_json: AsJson = False,
+) -> None:
+    """Make worker types and their rates from a log of past arrivals."""
+    import math
+
+    from msgspec import structs
+
+    from matcher.files.logs import read_log
+    from matcher.files.markets import load_market
+    from matcher.files.moments import find_zone, parse_moment
+    from matcher.files.output import refuse_overwriting, write_atomically
+    from matcher.files.starter import market_json
+    from matcher.files.text import name_from
+    from matcher.planning.forecast import forecast, forecast_market
+
+    if out and out.suffix.lower() in (".csv", ".tsv", ".xlsx"):
+        raise InputError(f"--out is {quoted(out)}, but the market is JSON. End the name in .json.")
+    zone = find_zone(time_zone, "--time-zone")
+    seconds, recent = _length("--window", window), _length("--history", history)
+    begins = parse_moment(start, "--start", dates, zone) if start else None
+    known = load_market(market) if market else None
+    refuse_overwriting(out, log, market)
+    if known and known.window and seconds is None:
+        seconds = known.window.seconds
+        if begins is None and known.window.length is None:
+            begins = known.window.span[0]
+    name = name or (known.name if known else None)
+    past = read_log(log, name, dates, zone)
+    result = forecast(
+        *(past.times, past.kind_of, past.kinds, known),
+        seconds=seconds,
+        start=begins,
+        history=recent or math.inf,
+        max_types=max_types,
+    )
+    made = forecast_market(result, name or past.market or name_from(log.stem), known, begins)
+    if out:
+        write_atomically(out, market_json(made))
+    for warning in result.warnings:
+        note(f"Warning: {warning}")
+    if as_json:
+        print_json({"market": made.name, "window": made.window} | structs.asdict(result))
+    else:
+        _show(result, made, out)
+
+
+def _length(option: str, text: str | None) -> float | None:
+    from matcher import limits
+    from matcher.files.cells import parse_seconds
+
+    seconds = None if text is None else parse_seconds(text) or 0
+    if seconds is not None and not 0.001 <= seconds <= limits.MAX_SECONDS:
+        raise InputError(f"{option} is {quoted(text)}. Write a length such as 90m, 8h or 7d.")
+    return seconds
+
+
+def _show(result: "Forecast", market: "Market", out: Path | None) -> None:
+    from matcher.files.cells import spell_seconds
+
+    workers = sorted(result.workers, key=lambda worker: -worker.rate)
+    rows = [(w.id, ", ".join(w.skills), f"{w.rate:,.2f}") for w in workers[:_SHOWN]]
+    if rest := workers[_SHOWN:]:
+        rows.append((f"({len(rest):,} more)", "", f"{sum(w.rate for w in rest):,.2f}"))
+    print_table(("Worker type", "Skills", "Rate"), rows, range(2, 3))
+    say()
+    say(
+        f"Expect {sum(w.rate for w in workers):,.1f} arrivals in {spell_seconds(result.seconds)}: "
+        f"the mean of {result.arrivals:,} arrivals in {result.periods:,g} such periods."
+    )
+    if result.merged:
+        say(f"{result.merged:,} arrivals with rare skill sets count as a type with fewer skills.")
+    if test := result.held_out:
+        say(
+            f"Held-out last period: {test.forecast:,.1f} forecast, {test.actual:,} came. "
+            f"The error over types is {test.error:.0%}; chance alone gives {test.chance:.0%}."
+        )
+    if not out:
+        say("Pass --out FILE to write the market.")
+    else:
+        say(f"Wrote {out}." + ("" if market.tasks else " It has no tasks: --market supplies them."))
