@@ -15,18 +15,23 @@ Function = TypeVar("Function", bound=Callable[..., object])
 
 def kernel(function: Function) -> Function:
     """Compile on first use. Kernels release the GIL and do not check their indices."""
-    return _compile(function, "never")
+    return _compile(function)
 
 
 def inlined(function: Function) -> Function:
     """A kernel small and hot enough that a call, with its reference counts, would dominate it."""
-    return _compile(function, "always")
+    return _compile(function, inline="always")
 
 
-def _compile(function: Function, inline: str) -> Function:
-    compiled = numba.njit(nogil=True, error_model="numpy", inline=inline)(function)
+def lean(function: Function) -> Function:
+    """A kernel that makes no arrays, and so can do without atomic reference counts."""
+    return _compile(function, _nrt=False, forceinline=True)
+
+
+def _compile(function: Function, **options: object) -> Function:
+    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
     configured = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(_cache_root(configured) / _edition())
+    numba.config.CACHE_DIR = str(_cache_root(configured) / _edition(function.__module__))
     try:
         compiled.enable_caching()
     except RuntimeError:
@@ -42,9 +47,10 @@ def _cache_root(configured: str) -> Path:
 
 
 @cache
-def _edition() -> str:
-    """Numba notices a change to a kernel's own file only, but kernels call those of policies/."""
-    digest = hashlib.sha256(sys.version.encode())
-    for source in [Path(__file__), *sorted(Path(__file__).with_name("policies").glob("*.py"))]:
-        digest.update(source.read_bytes())
+def _edition(module: str) -> str:
+    """Numba notices a change to a kernel's own file only, but the policies call across files."""
+    digest = hashlib.sha256(sys.version.encode() + Path(__file__).read_bytes())
+    if module.startswith("matcher.policies."):
+        for source in sorted(Path(__file__).with_name("policies").glob("*.py")):
+            digest.update(source.read_bytes())
     return digest.hexdigest()[:16]

@@ -51,6 +51,10 @@ class Task(Struct, frozen=True, omit_defaults=True):
     def closes_at(self) -> float:
         return math.inf if self.deadline is None else epoch(self.deadline)
 
+    def same_as(self, other: "Task") -> bool:
+        """Equal, with the skills in the same order too: arrays and tables depend on it."""
+        return self is other or (self == other and [*self.weights] == [*other.weights])
+
 
 class WorkerType(Struct, frozen=True, omit_defaults=True):
     """Workers who are alike. `rate` of them are expected, and each takes up to `capacity` tasks.
@@ -107,6 +111,10 @@ class Market(Struct, frozen=True, omit_defaults=True):
     def horizon(self) -> int:
         """The paper's T: how many arrivals are expected."""
         return max(1, round(math.fsum(worker.rate for worker in self.workers)))
+
+    @property
+    def has_own_utility(self) -> bool:
+        return any(self.utility_of(task) not in (COVERAGE, DIVERSITY) for task in self.tasks)
 
     def utility_of(self, task: Task) -> str:
         return task.utility or self.utility

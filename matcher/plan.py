@@ -49,6 +49,8 @@ class Basis(Struct, frozen=True):
     """The id of the plan, made from a market file, that the replan descends from."""
     offset: int
     arrivals: Index
+    pace: Amount
+    """Arrivals per second, or 0 if that was not known."""
     observed: tuple[Rate, ...]
     """Arrivals of each worker type since the origin. Older ones fade in a rolling window."""
 
@@ -128,7 +130,7 @@ def _damaged(cause: str) -> InputError:
 
 def _fault(plan: Plan) -> str | None:
     flows, types = plan.flows, len(plan.market.workers)
-    if problem := next(problems(plan.market), None):
+    if problem := next(problems(plan.market, live=plan.basis is not None), None):
         return problem.message
     if not len(flows.task) == len(flows.worker) == len(flows.x):
         return "the columns of its flows differ in length"

@@ -9,7 +9,7 @@ import msgspec
 from msgspec import Meta, Struct
 
 from matcher.errors import MatcherError, printable
-from matcher.market import Member, Task
+from matcher.market import COVERAGE, Member, Task
 
 STATE_FORMAT = 1
 
@@ -20,7 +20,7 @@ class StateError(MatcherError):
     """Stored state is damaged, or comes from a newer release."""
 
 
-class Seat(Struct, array_like=True, gc=False):
+class Seat(Struct, frozen=True, array_like=True, gc=False):
     """An assignment that holds a slot. It is a pending offer for as long as it `expires`."""
 
     task: str
@@ -42,6 +42,8 @@ class Progress(Struct):
     """Arrivals counted against the plan's horizon."""
     slack: float = 0.0
     """How far lookahead is ahead of its floor, in expectation."""
+    started: float | None = None
+    """The time of the first arrival."""
     pace_arrivals: float = 0.0
     pace_seconds: float = 0.0
     pace_at: float | None = None
@@ -90,6 +92,8 @@ class State(Struct, kw_only=True):
     round: int
     plan: str
     origin: str
+    utility: str = COVERAGE
+    """That of the tasks which name none."""
     progress: Progress = msgspec.field(default_factory=Progress)
     tasks: dict[str, Task] = {}
     """The open tasks, oldest first."""
@@ -103,14 +107,26 @@ class State(Struct, kw_only=True):
     def apply(self, delta: Delta) -> None:
         try:
             for change in delta.changes:
-                self._change(change)
+                self.change(change)
         except LookupError:
             raise StateError("A state delta does not fit the snapshot before it.") from None
         self.progress = delta.progress
-        for worker_type, count in delta.observed.items():
+        self.observe(delta.observed)
+
+    def observe(self, arrivals: dict[str, int]) -> None:
+        for worker_type, count in arrivals.items():
             self.observed[worker_type] = self.observed.get(worker_type, 0) + count
 
-    def _change(self, change: Change) -> None:
+    def copy(self) -> "State":
+        return msgspec.structs.replace(
+            self,
+            progress=msgspec.structs.replace(self.progress),
+            tasks=dict(self.tasks),
+            teams={task: list(team) for task, team in self.teams.items()},
+            observed=dict(self.observed),
+        )
+
+    def change(self, change: Change) -> None:
         match change:
             case Seated(seats):
                 for seat in seats:
@@ -120,7 +136,8 @@ class State(Struct, kw_only=True):
                 if not self.teams[task]:
                     del self.teams[task]
             case Confirmed(task, position):
-                self.teams[task][position].expires = None
+                team = self.teams[task]
+                team[position] = msgspec.structs.replace(team[position], expires=None)
             case Opened(task):
                 self.tasks[task.id] = task
             case Closed(task):

@@ -43,6 +43,11 @@ def run_app(app: typer.Typer) -> None:
         sys.exit(1)
 
 
+def amount(value: float) -> str:
+    """A utility, to the precision that a reader can use."""
+    return f"{value:,.2f}" if abs(value) >= 1 else f"{value:.3g}"
+
+
 def say(line: str = "") -> None:
     """One line of a command's result."""
     print(printable(line), flush=True)

@@ -19,14 +19,15 @@ class Problem(NamedTuple):
     message: str
 
 
-def problems(market: Market) -> Iterator[Problem]:
+def problems(market: Market, *, live: bool = False) -> Iterator[Problem]:
+    """In a `live` market, worker types may name tasks that have closed."""
     for row in _repeats(task.id for task in market.tasks):
         yield Problem("tasks", row, _repeated_id(market.tasks[row].id))
     for row in _repeats(worker.id for worker in market.workers):
         yield Problem("workers", row, _repeated_id(market.workers[row].id))
     for row, task in enumerate(market.tasks):
         yield from (Problem("tasks", row, message) for message in task_problems(task))
-    known = {task.id for task in market.tasks}
+    known = None if live else {task.id for task in market.tasks}
     for row, worker in enumerate(market.workers):
         yield from (Problem("workers", row, message) for message in _worker_problems(worker, known))
     yield from (Problem("market", 0, message) for message in _market_problems(market))
@@ -63,11 +64,11 @@ def _plain(value: object) -> object:
     raise TypeError(f"{quoted(value)} is neither text nor a number")
 
 
-def _worker_problems(worker: WorkerType, known: set[str]) -> Iterator[str]:
+def _worker_problems(worker: WorkerType, known: set[str] | None) -> Iterator[str]:
     yield from _blank_skills(worker.skills)
     for column, named in (("tasks", worker.tasks or ()), ("exclude", worker.exclude)):
         for task in named:
-            if task not in known:
+            if known is not None and task not in known:
                 yield f"{column} names {quoted(task)}, which is not a task. Correct or remove it."
 
 

@@ -1,6 +1,7 @@
 """The arguments and options that several commands take."""
 
 import sys
+from enum import Enum
 from pathlib import Path
 from typing import Annotated
 
@@ -14,6 +15,9 @@ MarketPath = Annotated[
         "or example:NAME.",
     ),
 ]
+TableMemory = Annotated[
+    float, typer.Option(min=0, max=1e9, metavar="MB", help="Most memory for lookahead's tables.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 Seed = Annotated[int, typer.Option(min=0, max=2**63 - 1, help="Seed of all random choices.")]
 Utilities = Annotated[
@@ -22,6 +26,12 @@ Utilities = Annotated[
         "--utility", metavar="NAME=MODULE:FUNCTION", help="Register your own utility. Repeatable."
     ),
 ]
+
+
+class PolicyChoice(Enum):
+    lookahead = "lookahead"
+    rounding = "rounding"
+    greedy = "greedy"
 
 
 def register_utilities(references: list[str] | None) -> None:

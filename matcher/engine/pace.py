@@ -1,0 +1,104 @@
+"""How many more arrivals to expect: by count, or from the records' time and the pace so far."""
+
+import math
+from typing import NamedTuple
+
+from matcher.compiled import lean
+from matcher.plan import Plan
+from matcher.policies.layout import Records
+from matcher.state import Progress
+
+FORECAST_WEIGHT = 8.0
+"""The forecast counts for as much as this many observed arrivals."""
+
+
+class Forecast(NamedTuple):
+    pace: float
+    """Arrivals per second; 0 without a window."""
+    start: float
+    end: float
+    length: float
+    """Infinite unless the window rolls."""
+
+
+def advance(plan: Plan, forecast: Forecast, progress: Progress, arrivals: Records) -> None:
+    """Set each arrival's `left` and `pace`, and count them."""
+    if progress.started is None:
+        progress.started = float(arrivals["time"][0])
+    since = math.nan if progress.pace_at is None else progress.pace_at
+    progress.pace_arrivals, progress.pace_seconds, since = _observe(
+        forecast,
+        arrivals,
+        float(plan.horizon - progress.seen),
+        progress.pace_arrivals,
+        progress.pace_seconds,
+        since,
+    )
+    progress.pace_at = None if math.isnan(since) else since
+    progress.arrivals += len(arrivals)
+    progress.seen += len(arrivals)
+
+
+def forecast_of(plan: Plan) -> Forecast:
+    window = plan.market.window
+    if window is None:
+        return Forecast(0.0, -math.inf, math.inf, math.inf)
+    start, end = map(float, window.span)
+    return Forecast(plan.market.horizon / window.seconds, start, end, window.length or math.inf)
+
+
+def outlook(plan: Plan, progress: Progress) -> tuple[float, float]:
+    """The arrivals still expected, and how many come per second."""
+    forecast = forecast_of(plan)
+    pace = _pace(forecast, progress.pace_arrivals, progress.pace_seconds)
+    return _left(forecast, pace, progress.now, float(plan.horizon - progress.seen)), pace
+
+
+def forecast_arrivals(plan: Plan, progress: Progress) -> float:
+    """What the market file expected by now. Without a window, that is its whole horizon."""
+    forecast = forecast_of(plan)
+    if forecast.pace == 0:
+        return plan.market.horizon
+    if progress.started is None:
+        return 0.0
+    elapsed = min(progress.now, forecast.end) - max(progress.started, forecast.start)
+    return forecast.pace * max(0.0, elapsed)
+
+
+@lean
+def _pace(forecast: Forecast, count: float, seconds: float) -> float:
+    if forecast.pace > 0:  # the posterior mean under a gamma prior
+        return (FORECAST_WEIGHT + count) / (FORECAST_WEIGHT / forecast.pace + seconds)
+    return count / seconds if seconds > 0 else math.inf
+
+
+@lean
+def _left(forecast: Forecast, pace: float, now: float, uncounted: float) -> float:
+    if forecast.pace == 0:
+        return max(0.0, uncounted)
+    return pace * min(forecast.length, max(0.0, forecast.end - max(now, forecast.start)))
+
+
+@lean
+def _observe(
+    forecast: Forecast,
+    arrivals: Records,
+    uncounted: float,
+    count: float,
+    seconds: float,
+    since: float,
+) -> tuple[float, float, float]:
+    for at in range(len(arrivals)):
+        arrival = arrivals[at]
+        if forecast.start <= arrival.time <= forecast.end:
+            if not math.isnan(since):
+                passed = arrival.time - since
+                if forecast.length < math.inf:  # what is a window old counts for 1/e
+                    faded = -math.expm1(-passed / forecast.length)
+                    count, seconds = count * (1 - faded), seconds * (1 - faded)
+                    passed = faded * forecast.length
+                count, seconds = count + 1, seconds + passed
+            since = arrival.time
+        arrival.pace = _pace(forecast, count, seconds)
+        arrival.left = _left(forecast, arrival.pace, arrival.time, uncounted - at - 1)
+    return count, seconds, since

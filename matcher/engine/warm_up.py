@@ -1,0 +1,24 @@
+"""Compiling the kernels before the first arrival has to wait for them."""
+
+from matcher.engine.matching import Engine
+from matcher.engine.prepared import prepare
+from matcher.events import Arrival, Declined
+from matcher.market import Market, Task, WorkerType
+from matcher.plan import POLICIES, Flows, Plan, Resolution
+
+
+def warm_up() -> None:
+    """Slow the first time on a machine. After that it only loads the kernels from their cache."""
+    market = Market("m", (Task("t", 1, {"s": 1}),), (WorkerType("w", ("s",)),))
+    for policy in POLICIES:
+        plan = Plan(
+            market=market,
+            policy=policy,
+            rates=(1.0,),
+            flows=Flows((0,), (0,), (1.0,)),
+            prices=(0.0,),
+            resolution=Resolution(times=2, exact_skills=1, levels=2, table_bytes=1000),
+            floor=0.0,
+        )
+        events = [Arrival("a", "m", "w"), Declined("d", "m", "a", "t")]
+        Engine(prepare(plan)).process(events, [0.0, 0.0])

@@ -1,0 +1,70 @@
+"""What each worker type should cost, so that the tasks' own programs want no more than will come."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from matcher.graph import Floats, Ints
+from matcher.plan import Resolution
+from matcher.policies.board import Board
+from matcher.policies.layout import NO_TABLE
+from matcher.policies.program import demand, time_grid
+from matcher.policies.tables import Offers, on_all_cores, size_tables
+from matcher.policies.values import knee
+
+_TIMES = 8
+
+
+def balance(board: Board, resolution: Resolution, lives: Floats, steps: int) -> Floats:
+    """Subgradient steps on the Lagrangian dual, starting from the board's prices.
+
+    Task i sees the share lives[i] of the arrivals. Each price has its own step, which grows while
+    its excess demand keeps its sign and halves when that flips.
+    """
+    profiles, edges = board.arrays.profiles, board.arrays.edges
+    everything = np.arange(len(edges))
+    offers = Offers.among(board, everything, 0)
+    tasks = board.arrays.tasks
+    tasks[:] = size_tables(board, offers, resolution)
+    priced = (tasks["table_kind"] != NO_TABLE) & (tasks["free"] > 0) & (lives > 0)
+    times = time_grid(board.horizon, knee(board, offers), _TIMES)
+    supply = _supply(board, lives, priced)
+    step, excess = 0.25 * _typical_gains(board), np.zeros(len(profiles))
+    for _ in range(steps):
+        bought = _demand(board, offers, np.flatnonzero(priced), times, lives)
+        before, excess = excess, (bought - supply) / np.maximum(bought + supply, 1e-9)
+        step *= np.where(before * excess < 0, 0.5, np.where(profiles["price"] > 0, 1.2, 1))
+        profiles["price"] = np.maximum(0, profiles["price"] + step * excess)
+        offers = Offers.among(board, everything, 0)
+    prices: Floats = profiles["price"].copy()
+    return prices
+
+
+def _demand(board: Board, offers: Offers, tasks: Ints, times: Floats, lives: Floats) -> Floats:
+    parts = on_all_cores(
+        lambda part: demand(board.arrays, part, offers.starts, offers.edges, times, lives), tasks
+    )
+    total: Floats = np.sum(parts, axis=0)
+    return total
+
+
+def _supply(board: Board, lives: Floats, priced: NDArray[np.bool_]) -> Floats:
+    """The slots that each type brings while its tasks live, less the LP's for unpriced tasks."""
+    profiles, edges = board.arrays.profiles, board.arrays.edges
+    drawn = np.bincount(edges["profile"], edges["draw"] * ~priced[edges["task"]], len(profiles))
+    living = _mean_by_type(board, lives[edges["task"]], priced[edges["task"]])
+    slots = np.maximum(0, profiles["capacity"] * living - drawn)
+    supply: Floats = slots * profiles["chance"] * board.horizon
+    return supply
+
+
+def _typical_gains(board: Board) -> Floats:
+    edges = board.arrays.edges
+    running = np.append(0, np.cumsum(board.arrays.needs["unit"][board.arrays.links]))
+    gains = running[edges["last_link"]] - running[edges["first_link"]]
+    return _mean_by_type(board, gains, gains > 0)
+
+
+def _mean_by_type(board: Board, values: Floats, counted: NDArray[np.bool_]) -> Floats:
+    types, size = board.arrays.edges["profile"][counted], len(board.arrays.profiles)
+    counts = np.maximum(1, np.bincount(types, minlength=size))
+    return np.bincount(types, values[counted], size) / counts

@@ -1,0 +1,52 @@
+"""How fine lookahead's programs can be, within a budget of memory and one of work."""
+
+import numpy as np
+from msgspec.structs import replace
+
+from matcher.plan import Resolution
+from matcher.policies.board import Board
+from matcher.policies.layout import BY_SHARE
+from matcher.policies.shapes import TEAMS
+from matcher.policies.tables import CELL_BYTES, Offers, cells, size_tables
+
+# (times, exact skills, levels), finest first. Only what is stored gets coarser, never the steps.
+_LADDER = ((24, 10, 12), (16, 9, 12), (12, 8, 10), (10, 6, 8), (8, 4, 6), (6, 2, 4), (4, 0, 3))
+_ALWAYS_EXACT = 6  # up to here a program by subset is no slower than one by share
+# Work is counted in moves weighed, and does not depend on the machine.
+_TABLE_WORK = 1e8
+_PRICE_WORK = 6e8
+_MOST_STEPS, _FEWEST_STEPS = 25, 6
+
+
+def for_tables(board: Board, table_bytes: int) -> Resolution:
+    offers = Offers.among(board, np.arange(board.used["edges"]), 0)
+    for times, exact_skills, levels in _LADDER:
+        resolution = Resolution(times, exact_skills, levels, table_bytes)
+        resolution = _within(board, offers, resolution, _TABLE_WORK)
+        size = cells(size_tables(board, offers, resolution), resolution).sum() * CELL_BYTES
+        if size <= table_bytes:
+            break
+    return resolution
+
+
+def for_prices(board: Board, tables: Resolution) -> tuple[Resolution, int]:
+    """The programs to solve while looking for prices, and how many times."""
+    offers = Offers.among(board, np.arange(board.used["edges"]), 0)
+    resolution = _within(board, offers, tables, _PRICE_WORK / _MOST_STEPS)
+    steps = _PRICE_WORK / max(1, _work(board, offers, resolution))
+    return resolution, int(np.clip(steps, _FEWEST_STEPS, _MOST_STEPS))
+
+
+def _within(board: Board, offers: Offers, resolution: Resolution, work: float) -> Resolution:
+    while resolution.exact_skills > _ALWAYS_EXACT and _work(board, offers, resolution) > work:
+        resolution = replace(resolution, exact_skills=resolution.exact_skills - 1)
+    return resolution
+
+
+def _work(board: Board, offers: Offers, resolution: Resolution) -> float:
+    tasks = size_tables(board, offers, resolution)
+    moves = np.diff(offers.starts).astype(float)
+    by_share = tasks["table_kind"] == BY_SHARE
+    moves = np.where(by_share, moves * TEAMS, np.minimum(moves, tasks["shapes"]))
+    # A task with more slots accepts more often, and so takes more steps.
+    return float((moves * tasks["shapes"] * tasks["rows"] * (tasks["rows"] + 1)).sum())

@@ -1,0 +1,39 @@
+"""The baseline: take the largest positive gains. It has no guarantee (the paper's Example 1)."""
+
+from matcher.compiled import lean
+from matcher.graph import Ints
+from matcher.policies.board import Board
+from matcher.policies.layout import NOTHING_TO_ADD, Arrays, Row, Run
+from matcher.policies.seating import bar, gain_of, is_member, rank, settle
+
+
+class Greedy:
+    draws = False
+
+    def admit(self, board: Board, edges: Ints, first_task: int) -> None:
+        """Gains need no preparation."""
+
+    def decide(self, board: Board, run: Run) -> None:
+        _decide(board.arrays, run)
+
+
+@lean
+def largest_gains(market: Arrays, run: Run, arrival: Row) -> int:
+    profile = market.profiles[arrival.profile]
+    count = 0
+    for at in range(profile.first_edge, profile.last_edge):
+        edge = market.edges[at]
+        task = market.tasks[edge.task]
+        if task.free > 0:
+            gain = gain_of(market, edge)
+            if gain > bar(run, count, profile.capacity) and not is_member(
+                market, task, arrival.worker
+            ):
+                count = rank(run, count, profile.capacity, at, gain)
+    return count
+
+
+@lean
+def _decide(market: Arrays, run: Run) -> None:
+    for at in range(len(run.arrivals)):
+        settle(market, run, at, largest_gains(market, run, run.arrivals[at]), NOTHING_TO_ADD)

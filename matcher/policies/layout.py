@@ -1,0 +1,115 @@
+"""The records that the compiled kernels read and write."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from matcher.graph import Floats
+
+Records = NDArray[Any]
+Row = Any  # one element of Records
+
+# Kinds of task.
+COVERS, DIVERSIFIES, CUSTOM = range(3)
+# Kinds of value table.
+NO_TABLE, BY_SUBSET, BY_SHARE = range(3)
+# Why an arrival got nothing: positions in events.REASONS.
+NO_ELIGIBLE_TASK, TASKS_FULL, NOTHING_TO_ADD, HELD_FOR_BETTER, NOT_DRAWN = range(5)
+ASSIGNED = -1
+
+UNBOUNDED = 1 << 62
+MASK_BITS = 62
+ANONYMOUS = hash("")  # 0 in every process
+SCRATCH = 4096
+
+
+def _record(**fields: str) -> np.dtype[Any]:
+    return np.dtype(list(fields.items()), align=True)
+
+
+TASK = _record(
+    free="i8",  # slots; 0 once closed, and below 0 if a new plan lowered the capacity
+    unmet="i8",  # a bit for each of the first MASK_BITS needs that no member meets
+    deadline="f8",
+    table="i8",  # where its values start
+    share="f8",  # the part of its stakes that is still to be earned
+    first_need="i4",
+    last_need="i4",
+    shapes="i4",  # the table has rows × shapes × times values, and row c - 1 is for c free slots
+    rows="i2",
+    table_kind="i1",
+    kind="i1",
+    chance="f8",  # Λ/T: that one arrival is drawn for it under rounding
+    log_miss="f8",  # log(1 - chance)
+    workers="i8",  # a one-word Bloom filter of its members
+    newest="i4",  # its latest seat, or -1
+    open="?",
+    planned="?",  # whether its values are among the plan's
+)
+NEED = _record(
+    margin="f8",  # what one more member with the skill adds
+    unit="f8",  # what the first one adds
+    q="f8",  # the chance that a worker drawn for the task has the skill
+    stake="f4",  # its part in a table by share
+    count="i4",
+)
+EDGE = _record(
+    mask="i8",  # the needs that it meets, as in `unmet`
+    draw="f8",  # x/r
+    gain="f8",  # under a user's own utility, which no kernel can call
+    task="i4",
+    profile="i4",
+    first_link="i4",  # links[first_link:last_link] are the needs that it meets, in order
+    last_link="i4",
+)
+# A profile is a worker type, or the skills and limits that an arrival brought itself.
+PROFILE = _record(
+    first_edge="i8",
+    last_edge="i8",
+    room="i8",  # how far its edges can grow in place
+    capacity="i8",
+    skills="i8",
+    chance="f8",  # r/T
+    price="f8",
+    type="i8",  # its own number if it is a worker type, that of the type it narrows, or -1
+)
+SEAT = _record(worker="i8", type="i4", older="i4")
+ARRIVAL = _record(
+    worker="i8",  # a hash
+    random="u8",
+    time="f8",
+    left="f8",  # arrivals expected after this one
+    pace="f8",  # arrivals per second
+    profile="i4",
+    last_pick="i4",
+    reason="i1",
+)
+PICK = _record(gain="f8", task="i4", arrival="i4", last_covered="i4")
+TALLY = _record(utility="f8", slack="f8", seats="i8", picks="i8", covered="i8")
+
+
+class Arrays(NamedTuple):
+    """A market, as the kernels see it."""
+
+    tasks: Records
+    needs: Records
+    edges: Records
+    links: NDArray[np.int32]
+    profiles: Records
+    seats: Records
+    tables: NDArray[np.float32]
+    """The values of tasks that the plan did not foresee."""
+
+
+class Run(NamedTuple):
+    """Consecutive arrivals, with room for what is decided about them."""
+
+    arrivals: Records
+    picks: Records
+    covered: NDArray[np.int32]
+    """The needs that each pick added to."""
+    tally: Records
+    best: NDArray[np.int64]
+    """The edges that the current arrival would take, best first."""
+    scores: Floats

@@ -1,0 +1,88 @@
+"""The paper's ALG2 and ALG3: round x*/r for each arrival, and take what is drawn."""
+
+import numpy as np
+
+from matcher.compiled import lean
+from matcher.graph import Ints
+from matcher.policies.board import Board
+from matcher.policies.greedy import largest_gains
+from matcher.policies.layout import COVERS, NOT_DRAWN, Arrays, Row, Run
+from matcher.policies.seating import is_member, settle
+
+
+class Rounding:
+    draws = True
+
+    def admit(self, board: Board, edges: Ints, first_task: int) -> None:
+        """The board already holds x*/r."""
+
+    def decide(self, board: Board, run: Run) -> None:
+        _decide(board.arrays, run)
+
+
+@lean
+def _uniform(arrival: Row) -> float:
+    """The next number in [0, 1) from the arrival's own SplitMix64 stream."""
+    arrival.random += np.uint64(0x9E3779B97F4A7C15)
+    z = arrival.random
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return float((z ^ (z >> np.uint64(31))) >> np.uint64(11)) / 2.0**53
+
+
+@lean
+def _draw(market: Arrays, run: Run, arrival: Row) -> int:
+    """Dependent rounding (Gandhi et al.) on a star: each step settles one edge of a pair."""
+    profile = market.profiles[arrival.profile]
+    count, held, mass = 0, -1, 0.0
+    for at in range(profile.first_edge, profile.last_edge):
+        p = market.edges[at].draw
+        if p == 0 or not market.tasks[market.edges[at].task].open:
+            continue
+        mass += p
+        if mass < 1:
+            held = at if _uniform(arrival) * mass < p else held
+            continue
+        drawn = at
+        if held >= 0 and _uniform(arrival) * (2 - mass) < 1 - p:
+            drawn, held = held, at
+        mass -= 1
+        if count < profile.capacity:
+            run.best[count] = drawn
+            count += 1
+    if count < profile.capacity and _uniform(arrival) < mass:
+        run.best[count] = held
+        count += 1
+    return count
+
+
+@lean
+def _matched_before(market: Arrays, task: Row, worker_type: int) -> bool:
+    seat = task.newest
+    while seat >= 0 and market.seats[seat].type != worker_type:
+        seat = market.seats[seat].older
+    return bool(seat >= 0)
+
+
+@lean
+def _takeable(market: Arrays, run: Run, arrival: Row, drawn: int) -> int:
+    count = 0
+    for position in range(drawn):
+        task = market.tasks[market.edges[run.best[position]].task]
+        if task.free <= 0 or is_member(market, task, arrival.worker):
+            continue
+        if task.kind != COVERS or not _matched_before(market, task, arrival.profile):
+            run.best[count] = run.best[position]
+            count += 1
+    return count
+
+
+@lean
+def _decide(market: Arrays, run: Run) -> None:
+    for at in range(len(run.arrivals)):
+        arrival = run.arrivals[at]
+        if market.profiles[arrival.profile].type == arrival.profile:
+            count = _takeable(market, run, arrival, _draw(market, run, arrival))
+        else:
+            count = largest_gains(market, run, arrival)
+        settle(market, run, at, count, NOT_DRAWN)

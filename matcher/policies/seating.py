@@ -1,0 +1,158 @@
+"""The steps that all policies share: find an edge's gain, rank edges, and take slots."""
+
+import math
+
+from matcher.compiled import lean
+from matcher.policies.layout import (
+    ANONYMOUS,
+    ASSIGNED,
+    COVERS,
+    CUSTOM,
+    MASK_BITS,
+    NO_ELIGIBLE_TASK,
+    NOTHING_TO_ADD,
+    TASKS_FULL,
+    Arrays,
+    Records,
+    Row,
+    Run,
+)
+
+
+@lean
+def falloff(kind: int, count: int) -> float:
+    """What one more member adds to a need that `count` already meet, if the first adds 1."""
+    if kind == COVERS:
+        return 1.0 if count == 0 else 0.0
+    return 1 / (math.sqrt(count + 1) + math.sqrt(count))
+
+
+@lean
+def gain_of(market: Arrays, edge: Row) -> float:
+    if market.tasks[edge.task].kind == CUSTOM:
+        return float(edge.gain)
+    gain = 0.0
+    for link in range(edge.first_link, edge.last_link):
+        gain += market.needs[market.links[link]].margin
+    return gain
+
+
+@lean
+def is_member(market: Arrays, task: Row, worker: int) -> bool:
+    if worker == ANONYMOUS or not task.workers >> (worker & 63) & 1:
+        return False
+    seat = task.newest
+    while seat >= 0 and market.seats[seat].worker != worker:
+        seat = market.seats[seat].older
+    return bool(seat >= 0)
+
+
+@lean
+def bar(run: Run, count: int, capacity: int) -> float:
+    """The score that an edge must beat to be among the best."""
+    return float(run.scores[count - 1]) if count == capacity else 0.0
+
+
+@lean
+def rank(run: Run, count: int, capacity: int, edge: int, score: float) -> int:
+    """Put an edge that beat the bar among the best. Earlier edges win ties."""
+    at = min(count, capacity - 1)
+    while at > 0 and run.scores[at - 1] < score:
+        run.best[at], run.scores[at] = run.best[at - 1], run.scores[at - 1]
+        at -= 1
+    run.best[at], run.scores[at] = edge, score
+    return min(count + 1, capacity)
+
+
+@lean
+def settle(market: Arrays, run: Run, at: int, count: int, passed_over: int) -> None:
+    """Seat an arrival on the first `count` of the best edges, or record why there are none."""
+    arrival, tally = run.arrivals[at], run.tally[0]
+    for position in range(count):
+        edge = market.edges[run.best[position]]
+        task, pick = market.tasks[edge.task], run.picks[tally.picks]
+        pick.task, pick.arrival, pick.gain = edge.task, at, gain_of(market, edge)
+        for link in range(edge.first_link, edge.last_link):
+            need = market.links[link]
+            if market.needs[need].margin > 0:
+                run.covered[tally.covered] = need
+                tally.covered += 1
+            market.needs[need].count += 1
+        pick.last_covered = tally.covered
+        seat = market.seats[tally.seats]
+        seat.worker, seat.older = arrival.worker, task.newest
+        seat.type = market.profiles[arrival.profile].type
+        task.newest = tally.seats
+        task.workers |= 1 << (arrival.worker & 63)
+        task.free -= 1
+        refresh(market, task)
+        tally.utility += pick.gain
+        tally.seats += 1
+        tally.picks += 1
+    arrival.last_pick = tally.picks
+    arrival.reason = ASSIGNED if count else _reason(market, arrival, passed_over)
+
+
+@lean
+def refresh(market: Arrays, task: Row) -> None:
+    """Derive a task's figures from its counts alone, so that a restored one is the same."""
+    unmet, share = 0, 0.0
+    for at in range(task.last_need - task.first_need):
+        need = market.needs[task.first_need + at]
+        left = falloff(task.kind, need.count)
+        need.margin = need.unit * left
+        share += need.stake * left
+        if need.count == 0 and at < MASK_BITS:
+            unmet |= 1 << at
+    task.unmet, task.share = unmet, share
+
+
+@lean
+def refresh_tasks(market: Arrays, first: int, last: int) -> None:
+    for task in range(first, last):
+        refresh(market, market.tasks[task])
+
+
+@lean
+def unseat(market: Arrays, number: int, younger: int) -> None:
+    """Free the seat of a task that has `younger` seats after it."""
+    task = market.tasks[number]
+    seat, after = task.newest, -1
+    for _ in range(younger):
+        seat, after = market.seats[seat].older, seat
+    if after < 0:
+        task.newest = market.seats[seat].older
+    else:
+        market.seats[after].older = market.seats[seat].older
+    task.free += 1
+    refresh(market, task)
+
+
+@lean
+def measure(profiles: Records, arrivals: Records, most: int) -> tuple[int, int, int, int]:
+    """How many arrivals to take at once, and the most picks, needs and ranks that they can use."""
+    count = picks = covered = widest = 0
+    while count < len(arrivals) and picks + covered < most:
+        profile = profiles[arrivals[count].profile]
+        reach = min(profile.capacity, profile.last_edge - profile.first_edge)
+        picks += reach
+        covered += reach * profile.skills
+        widest = max(widest, reach)
+        count += 1
+    return count, picks, covered, widest
+
+
+@lean
+def _reason(market: Arrays, arrival: Row, passed_over: int) -> int:
+    profile = market.profiles[arrival.profile]
+    reason = NO_ELIGIBLE_TASK
+    for at in range(profile.first_edge, profile.last_edge):
+        edge = market.edges[at]
+        task = market.tasks[edge.task]
+        if task.free > 0:
+            if gain_of(market, edge) > 0 and not is_member(market, task, arrival.worker):
+                return passed_over
+            reason = NOTHING_TO_ADD
+        elif task.open:
+            reason = max(reason, TASKS_FULL)
+    return reason
