@@ -88,9 +88,9 @@ def unpack(fetched: Fetched, offset: int) -> Batch:
 
 def pack(
     records: Sequence[Outgoing], producer_id: int = -1, epoch: int = -1, sequence: int = -1
-) -> list[tuple[bytes, int]]:
-    """Batches that a broker with default limits accepts, each with its number of records."""
-    batches: list[tuple[bytes, int]] = []
+) -> list[bytes]:
+    """Batches that a broker with default limits accepts. With a producer id, transactional."""
+    batches: list[bytes] = []
     done = 0
     while done < len(records):
         _, key, value, _ = records[done]
@@ -104,7 +104,7 @@ def pack(
             if append(count, timestamp, key, value, headers) is None:
                 break
             count += 1
-        batches.append((builder.build(), count))
+        batches.append(builder.build())
         done += count
     return batches
 

@@ -54,6 +54,7 @@ class Adoption(Struct, array_like=True):
     offset: int
     round: int
     retired: bool = False
+    origin: str = ""
 
 
 class Entry(Struct, omit_defaults=True):

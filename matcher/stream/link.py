@@ -77,6 +77,13 @@ class Link:
     async def __aexit__(self, *_: object) -> None:
         await self._client.close()
 
+    def partitions(self, topic: str) -> int:
+        if topic in self._client.cluster.unauthorized_topics:
+            raise _explained("Metadata", errors.TopicAuthorizationFailedError(topic))
+        if not (known := self._client.cluster.partitions_for_topic(topic)):
+            raise LinkError(f"Kafka does not know the topic {topic} at present.")
+        return len(known)
+
     async def fetch(self, target: Target, offset: int, wait: float = 0.0) -> Fetched:
         """Committed batches from `offset` on. A wait holds up no other kind of request."""
         wanted = [(target[0], [(target[1], offset, _FETCH_BYTES)])]

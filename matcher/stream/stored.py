@@ -32,6 +32,14 @@ async def read_state(options: Mapping[str, Any], topic: str, partition: int) -> 
                     raise
 
 
+async def partitions_recorded(link: Link, topic: str) -> int | None:
+    """How many partitions the events topic had when the nodes first ran. None if none has."""
+    target = (topic, 0)
+    first, end = await link.first_offset(target), await link.end_offset(target, committed=True)
+    last = await _last_checkpoint(link, target, first, end)
+    return decode_checkpoint(last.value).partitions if last and last.value else None
+
+
 async def restore(link: Link, target: Target, end: int) -> Stored:
     """The state as of the last checkpoint below the offset `end`."""
     try:
