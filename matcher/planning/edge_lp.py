@@ -46,7 +46,7 @@ class EdgeLP:
 
     def bound(self, duals: Floats) -> float:
         """The program's dual bound, with every whole count tried where steps were merged."""
-        price = duals[len(self.program.limit) - len(self.needs) : len(self.program.limit)]
+        price = duals[len(duals) - len(self.needs) :]
         weight = self.problem.graph.need_weight[self.needs]
         with np.errstate(divide="ignore", over="ignore"):
             peak = np.clip(weight / (4 * price) / price - self.held, 0, self.reach)
@@ -56,7 +56,7 @@ class EdgeLP:
         )
         covered = np.maximum(0, weight - price) * self.reach
         needs = np.where(self.concave, np.maximum(below, above), covered)
-        edges = self.program.surplus(duals)[: len(self.edges)]
+        edges = (self.program.upper * np.maximum(0, self.program.margins(duals)))[: len(self.edges)]
         return float((self.program.limit * duals).sum() + edges.sum() + needs.sum())
 
     def shares(self, x: Floats) -> Floats:

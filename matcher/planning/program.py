@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from matcher.graph import Floats
+from matcher.graph import Floats, Ints
 
 _MARGIN = 1 - 1e-12  # leaves room for a sum that is added up in another order
 
@@ -24,36 +24,35 @@ class Program:
     limit: Floats
     upper: Floats
 
+    def value(self, values: Floats) -> float:
+        return float((self.gain * values).sum())
+
     def repaired(self, values: Floats) -> Floats:
         """A solver's answer, scaled down where it oversteps, so that it is truly feasible."""
         values = np.clip(values, 0, self.upper)
-        supplied = (self._supplies @ np.ones(len(values))) > 0
+        supplied = self._supplies @ np.ones(len(values)) > 0
+        used = np.diff(self._loads.indptr) > 0
+        starts = self._loads.indptr[:-1][used]
         for rows in (~supplied, supplied):
             room = (self.limit + self._supplies @ values) * _MARGIN
             load = self._loads @ values
             scale = np.divide(room, load, out=np.ones(len(load)), where=rows & (load > room))
-            used = np.diff(self._loads.indptr) > 0
-            starts = self._loads.indptr[:-1][used]
             values[used] *= np.minimum.reduceat(scale[self._loads.indices], starts)
         return values
 
-    def surplus(self, duals: Floats) -> Floats:
-        """The most that each column can earn above what its rows cost."""
-        surplus: Floats = self.upper * np.maximum(0, self.gain - self.matrix.T @ duals)
-        return surplus
+    def can_bind(self) -> Ints:
+        """The rows that some values within their bounds would overstep."""
+        return np.flatnonzero(self._loads @ self.upper > self.limit * _MARGIN)
+
+    def margins(self, duals: Floats) -> Floats:
+        """What a unit of each column earns above what its rows cost."""
+        margins: Floats = self.gain - self.matrix.T @ duals
+        return margins
 
     def bound(self, duals: Floats) -> float:
         """At least the optimum, by weak duality, for any duals that are at least 0."""
-        return float((self.limit * duals).sum() + self.surplus(duals).sum())
-
-    def beside(self, gain: Floats, matrix: sparse.csc_array, upper: Floats) -> "Program":
-        """The same rows, with more columns."""
-        return Program(
-            np.concatenate([self.gain, gain]),
-            sparse.hstack([self.matrix, matrix], format="csc"),
-            self.limit,
-            np.concatenate([self.upper, upper]),
-        )
+        surplus = self.upper * np.maximum(0, self.margins(duals))
+        return float((self.limit * duals).sum() + surplus.sum())
 
     @cached_property
     def _loads(self) -> sparse.csc_array:
