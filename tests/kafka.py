@@ -8,11 +8,12 @@ import sys
 import time
 import urllib.error
 import urllib.request
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import cached_property
 from pathlib import Path
 
 import confluent_kafka as ck
+import psutil
 from confluent_kafka import admin
 
 from matcher.broker import HOST, Broker, free_ports
@@ -31,6 +32,14 @@ def wait_for(condition, what="the condition", seconds=90):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
         time.sleep(0.05)
     return value
+
+
+def wait_until_gone(processes):
+    def runs(process):
+        with suppress(psutil.NoSuchProcess):
+            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+
+    wait_for(lambda: not any(map(runs, processes)), f"{processes} to end", 20)
 
 
 def run(*arguments, program="matcher", env=None, stdin=None):
@@ -84,6 +93,14 @@ class Process:
     @property
     def running(self):
         return self.child.poll() is None
+
+    def descendants(self, with_argument=None):
+        found = []
+        for child in psutil.Process(self.child.pid).children(recursive=True):
+            with suppress(psutil.NoSuchProcess):
+                if with_argument is None or with_argument in child.cmdline():
+                    found.append(child)
+        return found
 
     def wait_until(self, condition, what):
         def met():
@@ -217,6 +234,9 @@ class Kafka:
 
     def records(self, topic):
         """Every committed record, as librdkafka's messages, partition by partition."""
+        return sorted(self.messages(topic), key=lambda message: message.partition())
+
+    def messages(self, topic):
         config = self.config | {
             "group.id": "tests",
             "enable.auto.commit": False,
@@ -225,7 +245,7 @@ class Kafka:
             "fetch.wait.max.ms": 10,
             "fetch.queue.backoff.ms": 10,
         }
-        unread, found = set(range(self.partitions(topic))), []
+        unread = set(range(self.partitions(topic)))
         deadline = time.monotonic() + 120
         with closing(ck.Consumer(config)) as consumer:
             name = self.topic(topic)
@@ -234,10 +254,9 @@ class Kafka:
                 assert time.monotonic() < deadline, f"gave up reading {name}"
                 for message in consumer.consume(10_000, 0.02):
                     if message.error() is None:
-                        found.append(message)
+                        yield message
                     elif message.error().code() == ck.KafkaError._PARTITION_EOF:
                         unread.discard(message.partition())
-        return sorted(found, key=lambda message: message.partition())
 
     def read(self, topic="assignments", at_least=0):
         """The committed JSON values, once there are `at_least` that many."""

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 Command = Callable[..., None]
 
+NO_BROKER = "No broker is given. Pass --broker HOST:PORT, or set MATCHER_BROKER."
+
 Partitions = Annotated[
     int | None,
     typer.Option(
@@ -80,7 +82,7 @@ def with_connection(command: Command) -> Command:
     def connected(**given: Any) -> None:
         connection = _connect(**{name: given.pop(name) for name in shared})
         if connection is None and required:
-            raise InputError("No broker is given. Pass --broker HOST:PORT, or set MATCHER_BROKER.")
+            raise InputError(NO_BROKER)
         command(connection=connection, **given)
 
     parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own.values(), *shared.values())]

@@ -89,13 +89,6 @@ class Catalog:
             self._reject(plan_id, entry, str(error))
             return None
 
-    async def next_plan(self, market: str, origin: str | None, current: str | None) -> Plan | None:
-        """The usable plan to move on to from the plan `current`, or None to stay."""
-        while (manifest := self.wanted(market, origin)) and manifest.plan != current:
-            if plan := await self.load(manifest.plan):
-                return plan
-        return None
-
     def next_round(self, market: str, new_round: bool) -> int:
         """The round of a plan from a file that is published now."""
         files = [manifest for manifest in self.manifests(market) if manifest.from_file]

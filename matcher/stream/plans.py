@@ -1,4 +1,4 @@
-"""Publishing plans, and following the topic that holds them."""
+"""Publishing plans, and reading the topic that holds them."""
 
 import asyncio
 import logging
@@ -7,7 +7,7 @@ from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
 from typing import Any
 
-from aiokafka import ConsumerRecord, TopicPartition
+from aiokafka import TopicPartition
 from msgspec.structs import replace
 
 from matcher.errors import InputError, quoted
@@ -16,44 +16,38 @@ from matcher.plan import Plan, sealed
 from matcher.stream.catalog import Catalog
 from matcher.stream.connection import REQUEST_SECONDS, Connection, started
 from matcher.stream.plan_records import plan_records
-from matcher.stream.reading import batches, end_offset
 from matcher.stream.topics import Topics, ensure_topics
 
 log = logging.getLogger(__name__)
 
 
 class PlanTopic:
-    """The plans topic, read into `catalog`. `on_plan` hears which market has a new manifest."""
+    """The plans topic, read into `catalog`."""
 
     def __init__(
         self, connection: Connection, consumer: Any, catalog: Catalog, keep_removed: bool
     ) -> None:
         self.catalog = catalog
-        self.on_plan: Callable[[str], None] = lambda market: None
         self._connection = connection
         self._consumer = consumer
         self._keep_removed = keep_removed
         # One partition gives all plans an order, and puts a manifest after its chunks.
         self._partition = TopicPartition(Topics.named(connection.prefix).plans, 0)
-        self._reading = asyncio.Lock()
         consumer.assign([self._partition])
 
     async def catch_up(self) -> None:
-        """Read all that was published before this call. It may run beside `follow`."""
-        async with self._reading:
-            end = await end_offset(self._consumer, self._partition)
-            async for records in batches(self._consumer, self._partition, end):
-                self._take(records)
-            self.catalog.report_half_written()
-
-    async def follow(self) -> None:
-        """Keep the catalog current until cancelled. Waits out a broker that is down."""
-        while True:
-            async with self._reading:
-                fetched = await self._consumer.getmany(timeout_ms=50)
-                self._take(fetched.get(self._partition, ()))
-                if not fetched:
-                    self.catalog.report_half_written()
+        """Read all that was published before this call."""
+        async with asyncio.timeout(REQUEST_SECONDS) as patience:
+            end = (await self._consumer.end_offsets([self._partition]))[self._partition]
+            # The log may end in a gap, so it is the position that tells when to stop.
+            while await self._consumer.position(self._partition) < end:
+                for record in (await self._consumer.getmany(timeout_ms=50)).get(
+                    self._partition, ()
+                ):
+                    patience.reschedule(asyncio.get_running_loop().time() + REQUEST_SECONDS)
+                    if record.value is not None or not self._keep_removed:
+                        self.catalog.add(record.key, record.value, record.timestamp / 1000)
+        self.catalog.report_half_written()
 
     async def publish(self, plan: Plan, new_round: bool = False) -> Plan:
         """Write a plan. Returns it as published: with its time, its round, and so a new id."""
@@ -76,19 +70,7 @@ class PlanTopic:
             Plan(market=Market(market, (), ()), policy="greedy", retired=True)
         )
 
-    async def prune(self, market: str, adopted: str) -> None:
-        """Tombstone a market's older plans. Call once the state under `adopted` is committed."""
-        if keys := self.catalog.superseded(market, adopted) + self.catalog.abandoned():
-            await self._write([(key, None) for key in keys])
-
-    def _take(self, records: Sequence[ConsumerRecord]) -> None:
-        for record in records:
-            if record.value is None and self._keep_removed:
-                continue
-            if market := self.catalog.add(record.key, record.value, record.timestamp / 1000):
-                self.on_plan(market)
-
-    async def _write(self, *steps: Sequence[tuple[bytes, bytes | None]]) -> None:
+    async def _write(self, *steps: Sequence[tuple[bytes, bytes]]) -> None:
         """Each step is stored before the next begins."""
         async with started(self._connection.producer()) as producer:
             for step in steps:

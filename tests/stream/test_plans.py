@@ -33,7 +33,13 @@ def on_plans(kafka, action):
 
 
 def next_plan(kafka, origin=None, current=None):
-    return on_plans(kafka, lambda plans: plans.catalog.next_plan("m", origin, current))
+    async def choose(plans):
+        while (manifest := plans.catalog.wanted("m", origin)) and manifest.plan != current:
+            if plan := await plans.catalog.load(manifest.plan):
+                return plan
+        return None
+
+    return on_plans(kafka, choose)
 
 
 def test_a_20_mb_plan_passes_a_broker_with_default_limits(kafka):
@@ -114,7 +120,12 @@ def test_pruning_keeps_the_adopted_plan_its_origin_newer_plans_and_other_markets
     origin = kafka.publish(a_plan())
     _, adopted, newer = (kafka.publish(replan_of(origin)) for _ in range(3))
     kafka.produce([b"\x01"], "plans", key=b"abandoned/0", timestamp=time.time() - 7200)
-    on_plans(kafka, lambda plans: plans.prune("m", adopted.id))
+
+    async def unneeded(plans):
+        return plans.catalog.superseded("m", adopted.id) + plans.catalog.abandoned()
+
+    for key in on_plans(kafka, unneeded)[0]:
+        kafka.produce([None], "plans", key=key)
     latest = {record.key(): record.value() for record in kafka.records("plans")}
     kept = {key.decode().split("/")[0] for key, value in latest.items() if value}
     assert kept == {other.id, origin.id, adopted.id, newer.id}

@@ -1,0 +1,146 @@
+"""`matcher demo`"""
+
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from matcher.cli.kafka import interrupt_on_sigterm
+from matcher.cli.options import AsJson, Seed
+from matcher.errors import MatcherError
+from matcher.terminal import amount, note, print_json, print_table, progress, say
+
+if TYPE_CHECKING:
+    from matcher.broker import Broker
+    from matcher.demo import Demo
+    from matcher.events import Decision
+
+_SHOWN_OF_EACH_KIND = {None: 5, "held_for_better": 2}
+
+
+def command(seed: Seed = 0, as_json: AsJson = False) -> None:
+    """Watch arrivals being matched through an embedded Apache Kafka."""
+    import tempfile
+    from contextlib import ExitStack
+
+    interrupt_on_sigterm()
+    with ExitStack() as ending:
+        folder = Path(ending.enter_context(tempfile.TemporaryDirectory(prefix="matcher-demo-")))
+        if broker := _broker(folder):
+            ending.callback(broker.kill)
+            with progress("Starting Apache Kafka"):
+                broker.launch()
+        with progress("Planning (the first run on a machine also compiles, for a minute)"):
+            from matcher.demo import Demo
+
+            demo = Demo(seed)
+        market = demo.market
+        note(
+            f"Planned {len(market.tasks)} jobs for {market.horizon} arrivals "
+            f"of {len(market.workers)} worker types, under three policies."
+        )
+        decisions: list[Decision] = []
+        on_decision = _narrator(decisions, note if as_json else say)
+        if broker:
+            _through_kafka(demo, broker, folder, on_decision)
+        else:
+            demo.run_in_process(on_decision)
+    result = _result(demo, decisions, through_kafka=broker is not None)
+    (print_json if as_json else _print)(result)
+
+
+def _broker(folder: Path) -> "Broker | None":
+    from matcher.broker import Broker, BrokerUnavailable, runtime
+
+    try:
+        with progress("Finding Apache Kafka (the first run fetches 45 MB)"):
+            runtime()
+    except BrokerUnavailable as error:
+        note(f"{error} This run uses the same engine in process, WITHOUT Kafka.")
+        return None
+    return Broker(folder / "kafka", quick=True)
+
+
+def _through_kafka(
+    demo: "Demo", broker: "Broker", folder: Path, on_decision: Callable[["Decision"], None]
+) -> None:
+    from matcher.stream.audit import audit
+    from matcher.stream.connection import Connection
+
+    def advancing(decision: "Decision") -> None:
+        on_decision(decision)
+        advance(1)
+
+    connection = Connection(broker.address)
+    with progress("Starting Apache Kafka"):
+        broker.wait_until_ready()
+    with demo.node(connection, folder) as pipeline:
+        with progress("Starting a node"):
+            pipeline.wait_for_node(len(demo.plans))
+        note(f"Apache Kafka is up at {broker.address}, with a node. Lookahead decides:")
+        with progress("Matching", len(demo.arrivals)) as advance:
+            pipeline.stream(demo.arrivals, advancing)
+        findings = audit(connection, progress, note)
+    if findings.broken:
+        raise MatcherError(f"The audit failed: {findings.first[0].message}.")
+    note(f"The audit checked all {findings.outcomes['decided']} decisions, and found no violation.")
+
+
+def _narrator(
+    decisions: list["Decision"], show: Callable[[str], None]
+) -> Callable[["Decision"], None]:
+    from matcher.stream.watching import in_words
+
+    seen: Counter[str | None] = Counter()
+
+    def on_decision(decision: "Decision") -> None:
+        decisions.append(decision)
+        if decision.policy == "lookahead":
+            seen[decision.reason] += 1
+            if seen[decision.reason] <= _SHOWN_OF_EACH_KIND.get(decision.reason, 0):
+                show(f"  {in_words(decision)}")
+
+    return on_decision
+
+
+def _result(demo: "Demo", decisions: list["Decision"], through_kafka: bool) -> dict[str, Any]:
+    policies = {}
+    for plan in demo.plans:
+        given = [task for d in decisions if d.policy == plan.policy for task in d.tasks]
+        policies[plan.policy] = {
+            "utility": sum(task.gain for task in given),
+            "assignments": len(given),
+            "expected": plan.expected,
+            "floor": plan.floor,
+        }
+    return {
+        "market": demo.market.name,
+        "kafka": through_kafka,
+        "arrivals": demo.market.horizon,
+        "decisions": len(decisions),
+        "bound": demo.plans[0].bound,
+        "hindsight": demo.hindsight,
+        "policies": policies,
+    }
+
+
+def _print(result: dict[str, Any]) -> None:
+    rows = [
+        (
+            policy,
+            amount(figures["utility"]),
+            f"{figures['utility'] / result['hindsight']:.0%}",
+            *("none" if figures[f] is None else amount(figures[f]) for f in ("expected", "floor")),
+        )
+        for policy, figures in result["policies"].items()
+    ]
+    say()
+    print_table(
+        ("Policy", "Utility", "Of the bound", "Mean run", "Proven floor"), rows, range(1, 5)
+    )
+    say()
+    say(
+        f"Knowing these {result['arrivals']} arrivals in advance, "
+        f"nobody could beat the bound of {amount(result['hindsight'])}."
+    )
+    say("Next: `matcher init` writes a market of your own, and `matcher simulate` tries it.")

@@ -1,0 +1,148 @@
+"""Random faults under mixed traffic, ending in an audit: python -m tests.soak [--help]
+
+The seed fixes the markets and the order of the faults. Where they land in the traffic varies.
+"""
+
+import argparse
+import json
+import random
+import shutil
+import tempfile
+import time
+from collections import Counter
+from contextlib import ExitStack
+from pathlib import Path
+
+from matcher.engine import warm_up
+from tests.kafka import Kafka, cluster, wait_for
+from tests.soak.faults import Chaos, wait_for_decisions
+from tests.soak.load import Load
+from tests.soak.traffic import Traffic, plan_for
+
+PARTITIONS = 6
+EVENTS_PER_ARRIVAL = 1.15
+
+
+def parse_options():
+    parser = argparse.ArgumentParser("python -m tests.soak", description=__doc__)
+    parser.add_argument("--arrivals", type=int, default=2_000_000, help="at least this many")
+    parser.add_argument("--faults", type=int, default=100, help="at least this many")
+    parser.add_argument("--seconds", type=float, default=540, help="to spread the arrivals over")
+    parser.add_argument("--markets", type=int, default=20)
+    parser.add_argument("--brokers", type=int, default=1, choices=(1, 3))
+    parser.add_argument("--seed", type=int, default=0)
+    return parser.parse_args()
+
+
+class Soak:
+    def __init__(self, options, kafka, brokers):
+        self.options, self.kafka, self.brokers = options, kafka, brokers
+        self.rng = random.Random(options.seed)
+        self.faults, self.changes = Counter(), Counter()
+        self.rate = options.arrivals / options.seconds
+        self.markets = [self.publish(number).market.name for number in range(options.markets)]
+        kafka.configure("state", {"segment.ms": 10_000, "min.cleanable.dirty.ratio": 0.01})
+
+    def publish(self, number, new_round=False):
+        plan = plan_for(number, self.rng, 60 * self.rate / self.options.markets)
+        return self.kafka.publish(plan, new_round, PARTITIONS)
+
+    def change_a_plan(self):
+        number = self.rng.randrange(len(self.markets))
+        change = self.rng.choice(["new files", "new files", "new rounds", "retirements"])
+        if change == "retirements":
+            result = self.kafka.run("retire", self.markets[number])
+            assert result.returncode == 0, result.stderr
+        self.publish(number, change == "new rounds")
+        self.changes[change] += 1
+
+    def run(self):
+        options, start = self.options, time.monotonic()
+        chaos = Chaos(self.kafka, self.brokers, self.markets[:2], self.rng)
+        traffic = Traffic(self.markets, PARTITIONS, options.seed)
+        limit = 3 * options.seconds + 30 * options.faults + 300
+        load = Load(self.kafka, traffic, EVENTS_PER_ARRIVAL * self.rate, limit)
+        load.start()
+        try:
+            while self.faults.total() < options.faults or load.seen["decisions"] < options.arrivals:
+                self.step(chaos, load, start)
+            load.finish()
+            chaos.wait_until_ready()
+            self.finish(chaos, load)
+        finally:
+            load.close()
+        print(f"Passed in {time.monotonic() - start:.0f} s with seed {options.seed}.")
+
+    def step(self, chaos, load, start):
+        wait_for_decisions(chaos, load)
+        if self.faults.total() == self.options.faults // 4:
+            self.kafka.assert_clean_audit()
+            print("       an audit beside the traffic is clean", flush=True)
+        if self.rng.random() < 0.2:
+            self.change_a_plan()
+        time.sleep(self.rng.uniform(0, 2))
+        fault = chaos.strike()
+        self.faults[fault] += 1
+        sent, decided = load.traffic.sent["arrivals"], load.seen["decisions"]
+        print(
+            f"{time.monotonic() - start:4.0f} s fault {self.faults.total():3}: {fault:18} "
+            f"{sent:9,} arrivals sent, {decided:9,} decided",
+            flush=True,
+        )
+
+    def finish(self, chaos, load):
+        def drained():
+            chaos.check_alive()
+            return json.loads(self.kafka.run("status", "--json").stdout)["lag"] == 0
+
+        for replanner in chaos.replanners.values():
+            assert replanner.stop() == 0, replanner.output
+        chaos.replanners.clear()
+        wait_for(drained, "the nodes to catch up", 300)
+        for node in chaos.nodes:
+            assert node.stop() == 0, node.output
+        start = time.monotonic()
+        audit = self.kafka.assert_clean_audit()
+        seconds, outcomes = time.monotonic() - start, audit["outcomes"]
+        assert not audit["unchecked"], audit["unchecked"]
+        # The audit takes the log as given. These tie it to what was sent, and what a consumer saw.
+        first_hand = sum(outcomes.values()) - outcomes["forwarded"]
+        assert first_hand == load.traffic.sent.total() + self.ticks() - audit["waiting"], audit
+        wait_for(lambda: load.listen() or load.seen["decisions"] >= outcomes["decided"], "answers")
+        assert load.seen["decisions"] == outcomes["decided"]
+        self.changes["replans"] = sum(
+            p.output.count("Published plan") for p in self.kafka.processes
+        )
+        for process in self.kafka.processes:
+            assert "Traceback" not in process.output, f"{process.log} has a traceback"
+        print()
+        for title, counts in (
+            (f"{self.faults.total()} faults", self.faults),
+            ("Plans", self.changes),
+            ("Sent", load.traffic.sent),
+            ("Received", load.seen),
+            ("Audited", Counter(outcomes)),
+        ):
+            print(f"{title}: {', '.join(f'{n:,} {name}' for name, n in counts.most_common())}.")
+        print(f"The audit took {seconds:.0f} s, checked everything and found no violation.")
+
+    def ticks(self):
+        """Nodes write these themselves."""
+        return sum(b'"event":"tick"' in (m.value() or b"") for m in self.kafka.messages("events"))
+
+
+def main():
+    options, folder = parse_options(), Path(tempfile.mkdtemp(prefix="matcher-soak-"))
+    print(f"Logs and topics are in {folder}, and stay there if the soak fails.", flush=True)
+    warm_up()
+    with ExitStack() as ending:
+        brokers = cluster(folder, options.brokers)
+        for broker in brokers:
+            ending.callback(broker.kill)
+        addresses = ",".join(broker.address for broker in brokers)
+        Soak(options, ending.enter_context(Kafka(addresses, "soak", folder)), brokers).run()
+    shutil.rmtree(folder)
+
+
+if __name__ == "__main__":
+    main()

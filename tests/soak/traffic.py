@@ -1,0 +1,105 @@
+"""Seeded markets, and the traffic of a busy, careless platform."""
+
+import json
+import random
+from collections import Counter, deque
+
+from matcher.market import Market, Task, Window, WorkerType
+from matcher.plan import POLICIES
+from matcher.planning.planner import make_plan
+from matcher.stream.topics import home_partition
+
+SKILLS = [f"skill {number}" for number in range(16)]
+TYPES = [f"type-{number}" for number in range(12)]
+BAD_RECORDS = [None, b"", b"\xff\xfe", b"{", b"[" * 200, b'{"id": 1}', b" " * 70_000]
+
+
+def plan_for(number, rng, arrivals_a_minute):
+    """Markets differ in policy, utility, time and offers. Each call gives new tasks and types."""
+    tasks = tuple(Task(f"listed-{n}", **_needs(rng)) for n in rng.sample(range(40), 30))
+    workers = tuple(
+        WorkerType(
+            name,
+            tuple(rng.sample(SKILLS, rng.randint(1, 4))),
+            capacity=rng.randint(1, 3),
+            rate=arrivals_a_minute / len(TYPES) * rng.uniform(0.5, 1.5),
+            tasks=tuple(task.id for task in tasks[:9]) if name == TYPES[0] else None,
+            exclude=(tasks[0].id,) if name == TYPES[1] else (),
+        )
+        for name in TYPES
+    )
+    market = Market(
+        f"market-{number}",
+        tasks,
+        workers,
+        utility="diversity" if number % 4 == 3 else "coverage",
+        window=None if number % 5 == 4 else Window(length=60),
+        accept_within=None if number % 2 else 4,
+    )
+    return make_plan(market, POLICIES[number % 3], seed=number, estimate=False)
+
+
+def _needs(rng):
+    weights = {skill: rng.randint(1, 9) / 2 for skill in rng.sample(SKILLS, rng.randint(1, 5))}
+    return {"capacity": rng.choice([1, 2, 3, 4, 6]), "weights": weights}
+
+
+class Traffic:
+    """Yields (partition, value). `offers` is where the caller puts the assignments it has seen."""
+
+    def __init__(self, markets, partitions, seed):
+        self.markets, self.partitions = markets, partitions
+        self.offers = deque(maxlen=5000)
+        self.sent = Counter()
+        self._rng = random.Random(seed)
+        self._recent = deque(maxlen=2000)
+
+    def records(self, count, now):
+        rng = self._rng
+        for _ in range(count):
+            roll = rng.random()
+            if roll < 0.002:
+                self.sent["bad records"] += 1
+                yield rng.randrange(self.partitions), rng.choice(BAD_RECORDS)
+                continue
+            if roll < 0.02 and self._recent:
+                self.sent["repeats"] += 1
+                market, value = rng.choice(self._recent)
+            else:
+                event = self._event(now)
+                self.sent[event.get("event", "arrivals")] += 1
+                event["id"] = f"e{self.sent.total()}"
+                market, value = event["market"], json.dumps(event).encode()
+                self._recent.append((market, value))
+            astray = rng.random() < 0.1
+            home = home_partition(market, self.partitions)
+            yield rng.randrange(self.partitions) if astray else home, value
+
+    def _event(self, now):
+        rng, roll = self._rng, self._rng.random()
+        if self.offers and roll < 0.08:
+            market, arrival, task = self.offers.pop()
+            kind = "declined" if roll < 0.025 else "accepted"
+            return {"event": kind, "market": market, "arrival": arrival, "task": task}
+        market, roll = rng.choice(self.markets), rng.random()
+        # Ids come from a small pool, so that tasks are reopened, and opened or closed twice.
+        task = f"{'listed' if rng.random() < 0.1 else 'opened'}-{rng.randrange(300)}"
+        if roll < 0.025:
+            deadline = {"deadline": now + rng.uniform(-1, 20)} if rng.random() < 0.7 else {}
+            opened = {"id": task, **_needs(rng), **deadline}
+            return {"event": "task_opened", "market": market, "task": opened}
+        if roll < 0.04:
+            return {"event": "task_closed", "market": market, "task": task}
+        return {"market": market, **self._worker(task)}
+
+    def _worker(self, task):
+        rng, roll = self._rng, self._rng.random()
+        person = {"worker": f"u{rng.randrange(50)}"} if rng.random() < 0.5 else {}
+        if roll < 0.001:
+            return rng.choice([{"type": "nobody"}, {}, {"market": "nowhere", "type": TYPES[0]}])
+        if roll < 0.03:
+            return {"skills": [s.upper() for s in rng.sample(SKILLS, rng.randint(1, 3))], **person}
+        if roll < 0.05:
+            limit = rng.choice([{"capacity": 2}, {"tasks": [task]}, {"exclude": [task]}])
+            return {"type": rng.choice(TYPES), **limit, **person}
+        return {"type": rng.choice(TYPES), **person}
