@@ -1,5 +1,6 @@
 """From plain values to a checked market, with every problem told by its place, cause and fix."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -48,6 +49,8 @@ _FIXES: dict[type[Struct], dict[str, str]] = {
     },
     Window: {"start": _TIME, "end": _TIME, "length": _SECONDS},
 }
+_NUMERIC = ("capacity", "rate", "accept_within", "length")
+_NUMBER = re.compile(r"\d+(\.\d+)?")
 _MISTAKEN = {"name": ("market", "id"), "skills": ("weights",), "types": ("workers",)}
 _STAND_INS: dict[str, object] = {"capacity": 1, "weights": {}, "skills": (), "market": "?"}
 
@@ -163,7 +166,9 @@ class _Builder:
                 self._report((table, row, f"{name}.{item}"), message)
         if len(self.found) == before:
             shown = quoted(value[:20] if isinstance(value, list) else value)
-            self._report(at, f"{name} is {shown}. {self._fix(kind, name)}")
+            in_quotes = self.source.text and isinstance(value, str) and _NUMBER.fullmatch(value)
+            fix = "Remove the quotes." if in_quotes and name in _NUMERIC else self._fix(kind, name)
+            self._report(at, f"{name} is {shown}. {fix}")
 
     def _bad_items(self, name: str, value: object) -> Iterator[tuple[object, str]]:
         weighted = name == "weights"

@@ -11,10 +11,18 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950"]
+# The commonest letters of each alphabet other than the Latin one.
+_FREQUENT = {
+    "cp1251": "оеаинтсрвлкмдупі",
+    "cp1253": "αοιετσνηρπκμάέίό",
+    "cp1255": "יוהמלארתבשנם",
+    "cp1256": "اليمونرتبةعد",
+}
+_USUAL_ENDINGS = {0, 1, 4, 8, 16, 17, 21}  # of a Korean syllable: none, ㄱ, ㄴ, ㄹ, ㅁ, ㅂ, ㅇ
+_BY_LIBRARY = ["cp932", "gbk", "cp949", "cp950", "cp874", *_FREQUENT]
 # The letters that single languages use, by the code page that Windows saves them in.
 _ALPHABETS = (
-    ("cp1252", "àâæçéèêëîïôœùûüÿ äöüß áéíñóúüªº àáâãçéêíóôõúªº àèéìòóù åäöæøé áðéíóúýþæö"),
+    ("cp1252", "àâçéèêëîïôùûüÿ äöüß áéíñóúüªº àáâãçéêíóôõúªº àèéìòóù åäöæøé"),
     ("cp1250", "ąćęłńóśźż áčďéěíňóřšťúůýž áäčďéíĺľňóôŕšťúýž áéíóöőúüű ăâîşţ čćđšž"),
     ("cp1254", "çğıöşüâ\N{COMBINING DOT ABOVE}"),
     ("cp1257", "ąčęėįšųūž āčēģīķļņšūž"),
@@ -34,19 +42,63 @@ def marked_encoding(start: bytes) -> str | None:
     return None
 
 
+def is_partly_utf8(sample: bytes) -> bool:
+    """Whether text that is not UTF-8 has more of it than a code page would by chance."""
+    text = sample.decode(errors="replace")
+    foreign = [character for character in text if not character.isascii()]
+    in_words = re.search(r"[A-Za-z][À-ÿ][a-z]", text)
+    return bool(in_words) or 2 * foreign.count("\ufffd") < len(foreign)
+
+
 def code_page(sample: bytes) -> str | None:
-    """The likeliest Windows code page of text that is not UTF-8."""
+    """The likeliest Windows code page of text that is not UTF-8.
+
+    charset-normalizer judges prose, and misreads a table with a few names in it, so it is asked
+    only when the words themselves do not tell.
+    """
     words = b" ".join(list(dict.fromkeys(_FOREIGN_WORD.findall(sample)))[:2000])
-    accented = sum(byte >= 0xC0 for byte in words)
-    plain = sum(byte < 0x80 for byte in words.replace(b" ", b""))
-    # charset-normalizer needs prose to tell the Latin pages apart, and a table has a few names.
-    if accented <= plain + 1 and (latin := _latin_page(words)):
-        return latin
+    # Latin words have their accented letters singly or in pairs.
+    runs = re.findall(rb"[\x80-\xff]+", words)
+    paired = sum(len(run) for run in runs if len(run) > 2) * 2 < sum(map(len, runs))
+    attached = re.search(rb"[A-Za-z][\x80-\xff]|[\x80-\xff][A-Za-z]|(^| ).( |$)", words)
+    if page := (
+        _kana_page(sample)
+        or (_latin_page(words) if paired and attached else None)
+        or _alphabet_page(words)
+        or _syllable_page(sample)
+    ):
+        return page
     from charset_normalizer import from_bytes
 
-    best = from_bytes(sample, cp_isolation=_OTHER_SCRIPTS).best()
-    best = best or from_bytes(words, cp_isolation=_OTHER_SCRIPTS, threshold=1).best()
-    return best.encoding if best else None
+    best = from_bytes(sample, cp_isolation=_BY_LIBRARY).best()
+    return best.encoding if best else _latin_page(words)
+
+
+def _kana_page(sample: bytes) -> str | None:
+    text = sample.decode("cp932", "replace")
+    return "cp932" if "\ufffd" not in text[:-1] and re.search("[ぁ-ヶ]", text) else None
+
+
+def _alphabet_page(words: bytes) -> str | None:
+    shares = {}
+    for page, frequent in _FREQUENT.items():
+        text = words.decode(page, "replace")
+        foreign = [character for character in text.lower() if not character.isascii()]
+        pieces = re.findall(r"[^\W\d_a-zA-Z]+", text)
+        odd = sum(piece[1:] != piece[1:].lower() and piece != piece.upper() for piece in pieces)
+        if "\ufffd" not in text and odd <= len(pieces) / 10:
+            common = sum(character in frequent for character in foreign)
+            # Hebrew and Arabic have no capitals to get wrong, so they need more to win.
+            shares[page] = common / len(foreign) - (0.1 if frequent == frequent.upper() else 0)
+    return max((p for p in shares if shares[p] > 0.6), key=shares.__getitem__, default=None)
+
+
+def _syllable_page(sample: bytes) -> str | None:
+    korean = [c for c in sample.decode("euc_kr", "replace") if not c.isascii()]
+    usual = sum("가" <= c <= "힣" and (ord(c) - ord("가")) % 28 in _USUAL_ENDINGS for c in korean)
+    if usual > 0.85 * len(korean):
+        return "cp949"
+    return None if "\ufffd" in sample.decode("gb2312", "replace")[:-1] else "gbk"
 
 
 def _latin_page(words: bytes) -> str | None:
@@ -56,7 +108,7 @@ def _latin_page(words: bytes) -> str | None:
         text = words.decode(page, "replace")
         if "\ufffd" in text or _SYMBOL_IN_A_WORD.search(text):
             continue
-        spelt = [set(filter(_is_accented, word.lower())) for word in text.split()]
+        spelt = [set(filter(_is_accented, word.lower().replace("œu", ""))) for word in text.split()]
         fits = [[word <= set(letters) for word in spelt] for letters in alphabets.split()]
         # Names from several Western languages often share a file.
         mixed = sum(map(any, zip(*fits, strict=True)))

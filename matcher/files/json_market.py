@@ -4,6 +4,7 @@ import json
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 from matcher import limits
@@ -15,11 +16,8 @@ from matcher.market import Market
 
 _HALF_CHARACTER = re.compile(r"\\u[dD][89a-fA-F]")
 
-
-class _Repeating(dict[str, Any]):
-    """An object in which some keys stood twice, which JSON parsers settle silently."""
-
-    repeated: list[str]
+Repeated = dict[int, tuple[object, list[str]]]
+"""The objects in which keys stood twice, which JSON parsers settle silently, by identity."""
 
 
 def parse_market(text: str, name: str, rules: Rules) -> Market:
@@ -28,8 +26,9 @@ def parse_market(text: str, name: str, rules: Rules) -> Market:
         raise InputError(f"{name}: it is empty. `matcher init` writes a market to start from.")
     if nests_too_deep(text.encode()):
         raise InputError(f"{name}: it nests over {limits.MAX_NESTING} levels deep. Flatten it.")
+    repeated: Repeated = {}
     try:
-        document = json.loads(text, object_pairs_hook=_object)
+        document = json.loads(text, object_pairs_hook=partial(_object, repeated))
         if _HALF_CHARACTER.search(text):
             json.dumps(document, ensure_ascii=False).encode()
     except json.JSONDecodeError as error:
@@ -40,10 +39,14 @@ def parse_market(text: str, name: str, rules: Rules) -> Market:
         raise InputError(f"{name}: {half} ends in half a character. Retype it.") from None
     except ValueError:
         raise InputError(f"{name}: a number has thousands of digits. Shorten it.") from None
-    return document_market(document, name, rules)
+    found = Problems()
+    for path, key in _repeats(document, "", repeated) if repeated else ():
+        place = f"{name}, {path.lstrip('.')}" if path else name
+        found.add(place, f"{quoted(key)} is given twice. Keep one.")
+    return document_market(document, name, found, rules)
 
 
-def document_market(document: object, name: str, rules: Rules) -> Market:
+def document_market(document: object, name: str, found: Problems, rules: Rules) -> Market:
     def place(table: str, row: int, _field: str) -> str:
         if table == "market" or not isinstance(document, Mapping):
             return name
@@ -53,34 +56,26 @@ def document_market(document: object, name: str, rules: Rules) -> Market:
         label = entry.get("id") if isinstance(entry, Mapping) else None
         return f"{name}, {table}[{row}]" + (f" ({quoted(label)})" if isinstance(label, str) else "")
 
-    found = Problems()
-    found.extend(
-        f"{name}{path and ', '}{path.lstrip('.')}: {quoted(key)} is given twice. Keep one."
-        for path, key in _repeats(document, "")
-    )
     return build_market(document, Source(place), found, rules)
 
 
-def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _object(repeated: Repeated, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     plain = dict(pairs)
-    if len(plain) == len(pairs):
-        return plain
-    marked = _Repeating(plain)
-    marked.repeated = [key for key, count in Counter(key for key, _ in pairs).items() if count > 1]
-    return marked
+    if len(plain) < len(pairs):
+        counts = Counter(key for key, _ in pairs)
+        repeated[id(plain)] = plain, [key for key in counts if counts[key] > 1]
+    return plain
 
 
-def _repeats(value: object, path: str) -> Iterator[tuple[str, str]]:
-    if isinstance(value, _Repeating):
-        yield from ((path, key) for key in value.repeated)
+def _repeats(value: object, path: str, repeated: Repeated) -> Iterator[tuple[str, str]]:
+    if id(value) in repeated:
+        yield from ((path, key) for key in repeated[id(value)][1])
     if isinstance(value, dict):
         for key, item in value.items():
-            if isinstance(item, dict | list):
-                yield from _repeats(item, f"{path}.{key}")
+            yield from _repeats(item, f"{path}.{key}", repeated)
     elif isinstance(value, list):
         for at, item in enumerate(value):
-            if isinstance(item, dict):
-                yield from _repeats(item, f"{path}[{at}]")
+            yield from _repeats(item, f"{path}[{at}]", repeated)
 
 
 def _fix(error: json.JSONDecodeError) -> str:

@@ -58,8 +58,8 @@ def read_log(path: Path, market: str | None, order: Order | None, zone: tzinfo) 
                 table = _arrivals_sheet(path, list(sheets.values()))
                 reader = _Reader(f"{table.sheet.name}, row", problems, zone)
                 reader.read(table.rows(problems))
-        elif (start := _first_character(path)) in ("{", "["):
-            reader = _Reader(f"{path}, {'line' if start == '{' else 'entry'}", problems, zone)
+        elif (start := _first_character(path)) in ("{", "[") or path.suffix.lower() == ".jsonl":
+            reader = _Reader(f"{path}, {'entry' if start == '[' else 'line'}", problems, zone)
             reader.read(_json_records(path, start, reader))
         else:
             table = Table(CsvSheet(path, limits.MAX_LOG_BYTES), _COLUMNS, _NEEDED).checked()

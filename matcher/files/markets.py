@@ -53,7 +53,7 @@ def market_from(mapping: Mapping[str, object]) -> Market:
         raise InputError("market: it contains itself, or nests too deep. Flatten it.") from None
     except (TypeError, UnicodeError) as error:
         raise InputError(f"market: {error}. Use text, numbers, lists and dicts.") from None
-    return document_market(document, "market", validation.problems)
+    return document_market(document, "market", Problems(), validation.problems)
 
 
 def example_names() -> list[str]:

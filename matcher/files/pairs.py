@@ -45,6 +45,8 @@ def open_pairs(sheet: Sheet, settings: Settings) -> Table:
     try:
         return Table(sheet, wanted, needed).checked()
     except InputError as error:
+        if "column" not in error.problems[0].removeprefix(sheet.name):
+            raise
         raise InputError(
             *error.problems,
             f"{sheet.name}: to keep its own headers, name them in the settings table, as "

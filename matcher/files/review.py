@@ -79,12 +79,12 @@ def _lacking_skills(graph: Graph) -> Iterator[str]:
         for skill in filter(task.weights.get, task.weights):
             needed.setdefault(skill_key(skill), (skill, task.id))
     spare = tuple(islice((key for key in held if key not in needed), _COMPARED))
+    known = tuple(islice((key for key in needed if key in held), _COMPARED))
     for key, (skill, task_id) in needed.items():
         if key not in held:
-            meant = closest(key, spare)
+            meant = closest(key, spare) or closest(key, known, 0.8)
             fix = f"Is it {quoted(held[meant])}?" if meant else "Check its spelling, or recruit it."
             yield f"Nobody has the skill {quoted(skill)}, which {quoted(task_id)} needs. {fix}"
-    known = tuple(islice((key for key in needed if key in held), _COMPARED))
     for key in spare[:200]:
         if meant := closest(key, known, 0.85):
             yield f"No task needs the skill {quoted(held[key])}. Is it {quoted(needed[meant][0])}?"

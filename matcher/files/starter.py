@@ -76,7 +76,7 @@ def _tables(example: Market) -> dict[str, tuple[list[str], Rows]]:
 
 
 def _short(number: float) -> float:
-    return int(number) if number.is_integer() else number
+    return int(number) if number % 1 == 0 else number
 
 
 def _workbook(tables: dict[str, tuple[list[str], Rows]]) -> bytes:

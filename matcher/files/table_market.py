@@ -12,7 +12,7 @@ from matcher.files.cells import Numbers, Unclear, split_list
 from matcher.files.document import Rules, Source, build_market
 from matcher.files.moments import Moments
 from matcher.files.pairs import open_pairs, read_pairs
-from matcher.files.problems import Problems
+from matcher.files.problems import Problems, remark
 from matcher.files.tables import Table, folded
 from matcher.market import COVERAGE, DIVERSITY, Market, skill_key
 
@@ -51,6 +51,7 @@ class _Entries:
         self.rows: list[int] = []
         self.field_rows: dict[tuple[int, str], int] = {}
         self.number: dict[str, int] = {}
+        self._spellings: dict[str, str] = {}
         self._by_skill = table.heading("skills") == "skill" or "weight" in table.columns
         # The first pass holds nothing, so that a table past the limits is refused cheaply.
         self._numbers = Numbers(self._survey(most), table.header.separator)
@@ -67,6 +68,7 @@ class _Entries:
                 at = len(self.entries)
                 self.entries.append(values)
                 self.rows.append(row)
+                self._doubt_spelling(row, cells["id"])
             else:
                 self._merge(at, row, values)
             add_skills(at, row, skills, weight)
@@ -76,6 +78,13 @@ class _Entries:
 
     def place(self, at: int, field: str) -> str:
         return self.table.place(self.field_rows.get((at, field), self.rows[at]))
+
+    def _doubt_spelling(self, row: int, given: str) -> None:
+        """With a row to each skill, a slip in an id would silently make a second entry."""
+        if self._by_skill:
+            first = self._spellings.setdefault(folded(given).rstrip("."), given)
+            if first != given:
+                remark(self.table.place(row), f"{quoted(given)} is not the id {quoted(first)}.")
 
     def _survey(self, most: int) -> set[str]:
         ids = set()

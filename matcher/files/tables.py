@@ -157,13 +157,12 @@ class Table:
                 continue
             values = {n: _tidy(cells[at]) for n, at in self.columns.items() if at < len(cells)}
             values = {name: value for name, value in values.items() if value}
-            if not _BROKEN.isdisjoint(values.values()):
-                name = next(name for name in values if values[name] in _BROKEN)
+            for name in [name for name, value in values.items() if value in _BROKEN]:
                 problems.add(
                     self.place(row),
-                    f"{name} is {values[name]}. Correct it in a spreadsheet program, and save.",
+                    f"{name} is {values.pop(name)}. Correct it in a spreadsheet program, and save.",
                 )
-            elif _is_total(cells):
+            if _is_total(cells):
                 remark(self.place(row), "it is a row of totals, and is ignored.")
             else:
                 yield row, values
@@ -188,7 +187,7 @@ def folded(name: str) -> str:
 
 def _tidy(cell: str) -> str:
     if not cell.isascii():
-        cell = unicodedata.normalize("NFC", cell).strip().strip("\u200b\ufeff")
+        cell = unicodedata.normalize("NFC", cell).replace("\xa0", " ").strip().strip("\u200b\ufeff")
     if not isinstance(cell, StoredNumber):
         cell = cell.strip()
     if cell.startswith(("=", "'")) and (text := _KEPT_AS_TEXT.fullmatch(cell)):

@@ -15,17 +15,18 @@ from typing import IO, cast
 
 from matcher import limits
 from matcher.errors import InputError, quoted
-from matcher.files.encodings import code_page, marked_encoding
+from matcher.files.encodings import code_page, is_partly_utf8, marked_encoding
 from matcher.files.problems import remark
 
 _BLOCK = 1024**2
+_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)
 _FOREIGN_WORD = re.compile(r"[!-~]{0,20}[^\x00-\x7f][^\s,;|\"]{0,20}")
 
 
 def read_text(path: Path | str) -> str:
     """A whole file, in whatever encoding it was saved, with every line ending as a newline."""
     with _decoded(Path(path), limits.MAX_FILE_BYTES) as stream:
-        return stream.read().lstrip("\ufeff").removesuffix("\x1a")
+        return _cleaned(stream.read())
 
 
 def read_lines(path: Path | str, limit: int = limits.MAX_LOG_BYTES) -> Iterator[str]:
@@ -39,8 +40,7 @@ def read_lines(path: Path | str, limit: int = limits.MAX_LOG_BYTES) -> Iterator[
                     f"{path}, line {number}: it has over {limits.MAX_LINE_LENGTH:,} characters. "
                     "Put each record on a line of its own."
                 )
-            # Files joined with `cat` or `copy` keep their marks in the middle.
-            yield line.lstrip("\ufeff").removesuffix("\x1a")
+            yield _cleaned(line)
 
 
 def name_from(file_name: str) -> str:
@@ -72,6 +72,12 @@ def open_bytes(path: Path, limit: int) -> Iterator[IO[bytes]]:
         raise InputError(
             f"{path}: it cannot be read ({error.strerror}). Check the path and its permissions."
         ) from None
+
+
+def _cleaned(text: str) -> str:
+    """Without the marks that `cat` and `copy` leave, and a code fence copied with it."""
+    text = text.lstrip("\ufeff").removesuffix("\x1a")
+    return _FENCE.sub("", text) if "```" in text else text
 
 
 def _check_size(path: Path, size: int, limit: int) -> None:
@@ -107,13 +113,14 @@ def _encoding(path: Path, stream: IO[bytes]) -> str:
             has_utf8 |= not decoder.decode(block).isascii()
         decoder.decode(b"", final=True)
     except UnicodeDecodeError as error:
-        if has_utf8 or not error.object[: error.start].isascii():
-            line = _line_at(stream, stream.tell() - len(error.object) + error.start)
+        position = stream.tell() - len(error.object) + error.start
+        sample = error.object + stream.readline(_BLOCK)
+        if has_utf8 or is_partly_utf8(sample):
             raise InputError(
-                f"{path}, line {line}: it is not UTF-8, as the text before it is. "
-                "Save the whole file as UTF-8."
+                f"{path}, line {_line_at(stream, position)}: it is not UTF-8, but other parts of "
+                "the file are. Retype it, and save the whole file as UTF-8."
             ) from None
-        return _guess(path, error.object[max(0, error.start - 200) :] + stream.readline(_BLOCK))
+        return _guess(path, sample)
     return "utf-8"
 
 
