@@ -8,6 +8,7 @@ from functools import partial
 
 from matcher.engine import Prepared, prepare
 from matcher.errors import MatcherError
+from matcher.plan import Plan
 from matcher.stream.batches import Outgoing, now_ms, pack, unpack
 from matcher.stream.catalog import Catalog
 from matcher.stream.link import Link, LinkError, OutOfRangeError
@@ -15,6 +16,7 @@ from matcher.stream.logs import log
 from matcher.stream.plan_records import Manifest
 from matcher.stream.threads import in_thread
 from matcher.stream.topics import Topics
+from matcher.utility import find_utility
 
 Preparation = asyncio.Task[Prepared | None]
 
@@ -120,7 +122,7 @@ class Library(Catalog):
         try:
             async with self._threads:
                 plan, started = await self.load(plan_id), time.monotonic()
-                prepared = await in_thread(partial(prepare, plan)) if plan else None
+                prepared = await in_thread(partial(_checked_and_prepared, plan)) if plan else None
                 if (seconds := time.monotonic() - started) > 1:
                     log.info("Prepared the plan %s in %.1f s.", plan_id, seconds)
                 return prepared
@@ -138,3 +140,9 @@ class Library(Catalog):
         for batch in pack(tombstones):
             await link.produce({self._target: batch})
         self._adopted = dict(self._adopted.items() - adopted.items())
+
+
+def _checked_and_prepared(plan: Plan) -> Prepared:
+    for utility in {plan.market.utility_of(task) for task in plan.market.tasks}:
+        find_utility(utility)
+    return prepare(plan)

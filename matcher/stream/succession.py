@@ -32,7 +32,8 @@ class Succession:
         """The plans to adopt before these events are served. Adopt each before taking the next."""
         asked = {(e.market, e.type if isinstance(e, Arrival) else None) for e in events}
         present = {market for market, _ in asked}
-        if unserved := self._unserved(asked):
+        unserved = self._unserved(asked)
+        if events:
             await self._library.catch_up(link)
         while True:
             for market in self._news - self._coming.keys():

@@ -57,6 +57,14 @@ def decided(kafka, at_least):
     return [record["arrival"] for record in kafka.read(at_least=at_least)]
 
 
+def answers(kafka, market, count):
+    def enough():
+        records = [record for record in kafka.read() if record["market"] == market]
+        return len(records) >= count and records
+
+    return wait_for(enough, f"{count} records of {market} ({kafka.folder})")
+
+
 def stored(kafka, partition=0):
     connection = kafka.connection
     return connection.run(read_state(connection.settings(), kafka.topic("state"), partition))

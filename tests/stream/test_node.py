@@ -15,7 +15,15 @@ import pytest
 from matcher.broker import HOST, free_ports
 from matcher.stream.letters import DeadLetter, origin_of
 from tests.kafka import Kafka, run, wait_for
-from tests.stream.nodes import arrivals, in_process, metric, plan_of, stored, wait_for_metric
+from tests.stream.nodes import (
+    answers,
+    arrivals,
+    in_process,
+    metric,
+    plan_of,
+    stored,
+    wait_for_metric,
+)
 
 
 @pytest.fixture(scope="module")
@@ -25,14 +33,6 @@ def shared(broker, tmp_path_factory):
         kafka.node = kafka.start_node("--partitions", 3, "--log-format", "json")
         yield kafka
         kafka.assert_clean_audit()
-
-
-def answers(kafka, market, count):
-    def enough():
-        records = [record for record in kafka.read() if record["market"] == market]
-        return len(records) >= count and records
-
-    return wait_for(enough, f"{count} records of {market} ({kafka.folder})")
 
 
 def letters_after(kafka, send):
