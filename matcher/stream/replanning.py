@@ -13,7 +13,7 @@ from matcher.state import State
 from matcher.stream.connection import Connection
 from matcher.stream.plans import PlanTopic, open_plans, unknown_market
 from matcher.stream.stored import read_state
-from matcher.stream.threads import in_daemon_thread
+from matcher.stream.threads import in_thread
 from matcher.stream.topics import Topics, find_topics
 
 _ADOPTION_SECONDS = 10
@@ -107,4 +107,4 @@ class Replanner:
         raise unknown_market(self.market, catalog)
 
     async def _replan(self, plans: PlanTopic, plan: Plan, state: State, offset: int) -> Plan:
-        return await plans.publish(await in_daemon_thread(lambda: self.solve(plan, state, offset)))
+        return await plans.publish(await in_thread(lambda: self.solve(plan, state, offset)))
