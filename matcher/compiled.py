@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 
@@ -18,18 +18,22 @@ def kernel(function: Function) -> Function:
     return _compile(function)
 
 
-def inlined(function: Function) -> Function:
-    """A kernel small and hot enough that a call, with its reference counts, would dominate it."""
-    return _compile(function, inline="always")
-
-
 def lean(function: Function) -> Function:
     """A kernel that makes no arrays, and so can do without atomic reference counts."""
-    return _compile(function, _nrt=False, forceinline=True)
+    return _compile(function, _nrt=False)
+
+
+def inner(function: Function) -> Function:
+    """A part of a kernel. Python cannot call it, which halves the time that it takes to compile."""
+    return cast(Function, _jit(function, no_cpython_wrapper=True, forceinline=True))
+
+
+def _jit(function: Function, **options: object) -> Any:
+    return numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
 
 
 def _compile(function: Function, **options: object) -> Function:
-    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    compiled = _jit(function, **options)
     configured = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(_cache_root(configured) / _edition(function.__module__))
     try:

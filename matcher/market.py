@@ -35,7 +35,7 @@ def epoch(moment: Moment) -> float:
 
 def skill_key(skill: str) -> str:
     """What two spellings of one skill have in common: letter case and spacing do not count."""
-    return unicodedata.normalize("NFC", " ".join(skill.split()).casefold())
+    return " ".join(unicodedata.normalize("NFKC", skill).casefold().split())
 
 
 class Task(Struct, frozen=True, omit_defaults=True):

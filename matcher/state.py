@@ -129,8 +129,12 @@ class State(Struct, kw_only=True):
     def change(self, change: Change) -> None:
         match change:
             case Seated(seats):
+                teams = self.teams
                 for seat in seats:
-                    self.teams.setdefault(self.tasks[seat.task].id, []).append(seat)
+                    if seat.task in teams:
+                        teams[seat.task].append(seat)
+                    else:
+                        teams[self.tasks[seat.task].id] = [seat]
             case Unseated(task, position):
                 del self.teams[task][position]
                 if not self.teams[task]:

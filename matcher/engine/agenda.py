@@ -43,7 +43,7 @@ class Agenda:
         return heapq.heappop(self._heap)[-1]
 
     def _push(self, time: float, kind: int, task: str, entry: Seat | Task) -> None:
-        # Ties are broken by what a snapshot keeps, so that a restored market acts in the same order.
+        # Ties are broken by what a snapshot keeps, so a restored market acts in the same order.
         heapq.heappush(self._heap, (time, kind, task, next(self._order), entry))
 
     def _stands(self, entry: Seat | Task) -> bool:

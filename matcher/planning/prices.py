@@ -1,4 +1,4 @@
-"""What each worker type should cost, so that the tasks' own programs want no more than will come."""
+"""What each worker type should cost, so that the tasks want no more of it than will come."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,13 +12,17 @@ from matcher.policies.tables import Offers, on_all_cores, size_tables
 from matcher.policies.values import knee
 
 _TIMES = 8
+# Both are shares of a worker type's typical gain.
+_STEP = 0.1
+# A task that can always get a worker for nothing is indifferent to taking one now, and all such
+# tasks would wait until too few are left. A small markup settles that tie in favour of now.
+_MARKUP = 0.01
 
 
 def balance(board: Board, resolution: Resolution, lives: Floats, steps: int) -> Floats:
     """Subgradient steps on the Lagrangian dual, starting from the board's prices.
 
-    Task i sees the share lives[i] of the arrivals. Each price has its own step, which grows while
-    its excess demand keeps its sign and halves when that flips.
+    Task i sees the share lives[i] of the arrivals.
     """
     profiles, edges = board.arrays.profiles, board.arrays.edges
     everything = np.arange(len(edges))
@@ -28,14 +32,13 @@ def balance(board: Board, resolution: Resolution, lives: Floats, steps: int) -> 
     priced = (tasks["table_kind"] != NO_TABLE) & (tasks["free"] > 0) & (lives > 0)
     times = time_grid(board.horizon, knee(board, offers), _TIMES)
     supply = _supply(board, lives, priced)
-    step, excess = 0.25 * _typical_gains(board), np.zeros(len(profiles))
-    for _ in range(steps):
+    scale = _typical_gains(board)
+    for step in range(1, steps + 1):
         bought = _demand(board, offers, np.flatnonzero(priced), times, lives)
-        before, excess = excess, (bought - supply) / np.maximum(bought + supply, 1e-9)
-        step *= np.where(before * excess < 0, 0.5, np.where(profiles["price"] > 0, 1.2, 1))
-        profiles["price"] = np.maximum(0, profiles["price"] + step * excess)
+        excess = np.clip((bought - supply) / np.maximum(supply, 1e-9), -1, 1)
+        profiles["price"] = np.maximum(0, profiles["price"] + _STEP * scale * excess / step**0.5)
         offers = Offers.among(board, everything, 0)
-    prices: Floats = profiles["price"].copy()
+    prices: Floats = profiles["price"] + _MARKUP * scale
     return prices
 
 

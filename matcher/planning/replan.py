@@ -15,7 +15,7 @@ from matcher.state import State
 
 VOLUME_DRIFT = 1.2
 MIX_DRIFT = 0.1
-TASK_DRIFT = 0.1
+TASK_DRIFT = 0.2
 _FEWEST_ARRIVALS = 10
 _MEMORY_IN_WINDOWS = 3
 _CONFIDENCES = np.geomspace(0.5, 1e4, 24)
@@ -48,7 +48,8 @@ def drift(plan: Plan, state: State) -> str | None:
     left, pace = outlook(plan, state.progress)
     if left < 1:
         return None
-    changed = len(state.tasks.keys() ^ {task.id for task in plan.market.tasks})
+    kept = sum(state.tasks.get(task.id) == task for task in plan.market.tasks)
+    changed = len(plan.market.tasks) + len(state.tasks) - 2 * kept
     if changed > TASK_DRIFT * len(plan.market.tasks):
         return f"{changed:,} of its tasks opened or closed"
     if state.progress.seen < _FEWEST_ARRIVALS:

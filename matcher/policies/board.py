@@ -154,6 +154,7 @@ class Board:
         masks = np.zeros(len(tasks), np.int64)
         np.add.at(masks, owners, np.where(bits < layout.MASK_BITS, 1 << (bits & 63), 0))
         edges["mask"] = masks
+        edges["gain"] = np.bincount(owners, self.arrays.needs["unit"][links], len(tasks))
         return edges
 
     def _lay_flows(self, edges: Records, x: Floats, first_task: int) -> None:
@@ -166,6 +167,7 @@ class Board:
         tasks = self.arrays.tasks[first_task : len(self.tasks)]
         total = np.bincount(edges["task"] - first_task, x, len(tasks))
         tasks["chance"] = np.minimum(total / self.horizon, 1 - 1e-15)
+        tasks["odds"] = tasks["chance"] / (1 - tasks["chance"])
         tasks["log_miss"] = np.log1p(-tasks["chance"])
         first_need = tasks["first_need"][0]
         needs = self.arrays.needs[first_need : len(self.skills)]
@@ -173,6 +175,7 @@ class Board:
         meeting = np.repeat(x, edges["last_link"] - edges["first_link"])
         totals = np.repeat(np.where(total > 0, total, 1), tasks["last_need"] - tasks["first_need"])
         needs["q"] = np.minimum(np.bincount(links, meeting, len(needs)) / totals, 1)
+        refresh_tasks(self.arrays, first_task, len(self.tasks))
 
     def _make_room(self, profile: Any) -> None:
         first, last, start = profile["first_edge"], profile["last_edge"], self.used["edges"]

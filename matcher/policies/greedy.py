@@ -1,6 +1,6 @@
 """The baseline: take the largest positive gains. It has no guarantee (the paper's Example 1)."""
 
-from matcher.compiled import lean
+from matcher.compiled import inner, lean
 from matcher.graph import Ints
 from matcher.policies.board import Board
 from matcher.policies.layout import NOTHING_TO_ADD, Arrays, Row, Run
@@ -17,7 +17,7 @@ class Greedy:
         _decide(board.arrays, run)
 
 
-@lean
+@inner
 def largest_gains(market: Arrays, run: Run, arrival: Row) -> int:
     profile = market.profiles[arrival.profile]
     count = 0

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from matcher.compiled import kernel, lean
+from matcher.compiled import inner, kernel
 from matcher.graph import Floats, Ints
 from matcher.policies.layout import BY_SUBSET, Arrays, Row
 from matcher.policies.shapes import Program, build_program
@@ -73,9 +73,9 @@ def demand(
     return bought
 
 
-@kernel
+@inner
 def _steps(program: Program, times: Floats, rows: int) -> tuple[Floats, Ints]:
-    """The task's own steps, short enough to hold few acceptances, and those at which `times` fall."""
+    """The task's own steps, each holding few acceptances, and those at which `times` fall."""
     offered = 0.0
     for at in range(len(program.offers)):
         offered += program.offers[at].chance
@@ -92,7 +92,7 @@ def _steps(program: Program, times: Floats, rows: int) -> tuple[Floats, Ints]:
     return lengths, stored
 
 
-@lean
+@inner
 def _waiting(length: float, rate: float) -> float:
     """How much of a step passes before the first acceptance, on average.
 
@@ -102,13 +102,13 @@ def _waiting(length: float, rate: float) -> float:
     return length / (1 + x / 2 + x * x / 12)
 
 
-@lean
+@inner
 def _worth(move: Row, after: Floats, row: int) -> float:
     low = after[row, move.shape]
     return float(move.gain + low + move.blend * (after[row, move.upper] - low))
 
 
-@kernel
+@inner
 def _values(program: Program, lengths: Floats, wanted: NDArray[np.bool_]) -> Floats:
     """Integrate backwards from no arrivals left."""
     rows, shapes = wanted.shape
@@ -136,7 +136,7 @@ def _values(program: Program, lengths: Floats, wanted: NDArray[np.bool_]) -> Flo
     return values
 
 
-@kernel
+@inner
 def _reachable(program: Program, mass: Floats) -> NDArray[np.bool_]:
     reached = np.zeros(mass.shape, np.bool_)
     for row in range(len(mass) - 1, 0, -1):
@@ -149,7 +149,7 @@ def _reachable(program: Program, mass: Floats) -> NDArray[np.bool_]:
     return reached
 
 
-@kernel
+@inner
 def _follow(
     program: Program, lengths: Floats, values: Floats, mass: Floats, bought: Floats
 ) -> None:

@@ -1,4 +1,4 @@
-"""V: the utility that a task still expects if rounding takes over now. docs/lookahead.md derives it.
+"""V: the utility that a task still expects if rounding takes over now (docs/lookahead.md).
 
 It is exact at every count of arrivals left, which the guard's proof needs.
 """
@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from matcher.compiled import lean
+from matcher.compiled import inner, lean
 from matcher.graph import Floats
 from matcher.policies.board import Board
 from matcher.policies.layout import COVERS, CUSTOM, SCRATCH, Arrays, Row
@@ -22,22 +22,34 @@ def rollout_value(board: Board, left: int) -> float:
     return _total(board.arrays, len(board.tasks), left, np.empty(SCRATCH))
 
 
-@lean
+@inner
 def rollout_score(market: Arrays, edge: Row, gain: float, left: int, scratch: Floats) -> float:
     """gain + V(after) - V(before), both with `left` arrivals to come."""
     task = market.tasks[edge.task]
     if task.chance == 0 or left == 0 or task.kind == CUSTOM:
         return gain
     terms = _tails(task, left, scratch)
-    score, link = gain, edge.first_link
+    if task.kind != COVERS:
+        return gain + _diversity_change(market, edge, left, terms, scratch)
+    # The task loses its last slot, and what the other slots expected of the skills now covered.
+    score = gain - scratch[terms - 1] * task.last_slot if terms == task.free else gain
+    for link in range(edge.first_link, edge.last_link):
+        need = market.needs[market.links[link]]
+        score -= _coverage(task, need, min(task.free - 1, terms), left, scratch)
+    return float(score)
+
+
+@inner
+def _diversity_change(market: Arrays, edge: Row, left: int, terms: int, scratch: Floats) -> float:
+    task, change, link = market.tasks[edge.task], 0.0, edge.first_link
     for number in range(task.first_need, task.last_need):
         need, met = market.needs[number], 0
         if link < edge.last_link and market.links[link] == number:
             met, link = 1, link + 1
-        if need.q > 0 and need.margin > 0:
-            score += _value(task, need, need.count + met, task.free - 1, left, terms, scratch)
-            score -= _value(task, need, need.count, task.free, left, terms, scratch)
-    return score
+        if need.q > 0:
+            change += _diversity(task, need, need.count + met, task.free - 1, left, terms, scratch)
+            change -= _diversity(task, need, need.count, task.free, left, terms, scratch)
+    return change
 
 
 @lean
@@ -49,16 +61,21 @@ def _total(market: Arrays, tasks: int, left: int, scratch: Floats) -> float:
             terms = _tails(task, left, scratch)
             for at in range(task.first_need, task.last_need):
                 need = market.needs[at]
-                total += _value(task, need, need.count, task.free, left, terms, scratch)
+                if task.kind == COVERS:
+                    total += _coverage(task, need, terms, left, scratch)
+                else:
+                    total += _diversity(task, need, need.count, task.free, left, terms, scratch)
     return total
 
 
-@lean
+@inner
 def _tails(task: Row, left: int, scratch: Floats) -> int:
-    """Set scratch[k] to P(Bin(left, chance) > k) for as long as it matters, and say how long."""
-    if task.free > (_MOST_TERMS if task.kind == COVERS else EXACT_DIVERSITY_SLOTS + 1):
+    """Set scratch[k] to P(Bin(left, chance) > k) for each free slot that may fill, and count those.
+
+    With very many slots it gives -1, and the task is taken never to fill.
+    """
+    if task.free > (_MOST_TERMS if task.kind == COVERS else EXACT_DIVERSITY_SLOTS):
         return -1
-    odds = task.chance / (1 - task.chance)
     log_mass = left * task.log_miss
     mass, tail = math.exp(log_mass), 1.0
     terms = min(task.free, left)
@@ -67,7 +84,7 @@ def _tails(task: Row, left: int, scratch: Floats) -> int:
         if tail <= 0:
             return k
         scratch[k] = tail
-        ratio = odds * (left - k) / (k + 1)
+        ratio = task.odds * (left - k) / (k + 1)
         if log_mass < -600:  # the mass itself would underflow
             log_mass += math.log(ratio)
             mass = math.exp(log_mass)
@@ -76,35 +93,31 @@ def _tails(task: Row, left: int, scratch: Floats) -> int:
     return int(terms)
 
 
-@lean
-def _value(
+@inner
+def _coverage(task: Row, need: Row, terms: int, left: int, scratch: Floats) -> float:
+    """What one need expects of the next `terms` workers."""
+    if terms < 0:
+        return float(-need.margin * math.expm1(left * math.log1p(-task.chance * need.q)))
+    total = 0.0
+    for k in range(terms - 1, -1, -1):
+        total = scratch[k] + (1 - need.q) * total
+    return float(need.margin * need.q * total)
+
+
+@inner
+def _diversity(
     task: Row, need: Row, count: int, slots: int, left: int, terms: int, scratch: Floats
 ) -> float:
-    """What one need still expects, when `count` members meet it and `slots` are free."""
-    if task.kind != COVERS:
-        if task.free > EXACT_DIVERSITY_SLOTS:
-            joining = need.q * min(slots, left * task.chance)
-            return float(need.unit * (math.sqrt(count + joining) - math.sqrt(count)))
-        return float(need.unit * _root_growth(need.q, count, min(slots, terms), scratch))
-    if count > 0:
-        return 0.0
+    """unit × (E[sqrt(count + Bin(N, q))] - sqrt(count)), where N workers fill some of `slots`."""
     if terms < 0:
-        return float(-need.unit * math.expm1(left * math.log1p(-task.chance * need.q)))
-    total = 0.0
-    for k in range(min(slots, terms) - 1, -1, -1):
-        total = scratch[k] + (1 - need.q) * total
-    return float(need.unit * need.q * total)
-
-
-@lean
-def _root_growth(q: float, count: int, terms: int, scratch: Floats) -> float:
-    """E[sqrt(count + Bin(N, q))] - sqrt(count), where P(N > k) is scratch[k]."""
-    # Entry m is what the k-th newcomer is expected to add if count + m had the skill at first.
+        joining = need.q * min(slots, left * task.chance)
+        return float(need.unit * (math.sqrt(count + joining) - math.sqrt(count)))
+    terms, total = min(slots, terms), 0.0
+    # Entry m is what the k-th newcomer with the skill is expected to add, from a count m higher.
     for m in range(terms):
         scratch[_MOST_TERMS + m] = math.sqrt(count + m + 1) - math.sqrt(count + m)
-    total = 0.0
     for k in range(terms):
-        total += scratch[k] * q * scratch[_MOST_TERMS]
+        total += scratch[k] * scratch[_MOST_TERMS]
         for at in range(_MOST_TERMS, _MOST_TERMS + terms - k - 1):
-            scratch[at] += q * (scratch[at + 1] - scratch[at])
-    return total
+            scratch[at] += need.q * (scratch[at + 1] - scratch[at])
+    return float(need.unit * need.q * total)

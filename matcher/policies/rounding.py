@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from matcher.compiled import lean
+from matcher.compiled import inner, lean
 from matcher.graph import Ints
 from matcher.policies.board import Board
 from matcher.policies.greedy import largest_gains
@@ -20,7 +20,7 @@ class Rounding:
         _decide(board.arrays, run)
 
 
-@lean
+@inner
 def _uniform(arrival: Row) -> float:
     """The next number in [0, 1) from the arrival's own SplitMix64 stream."""
     arrival.random += np.uint64(0x9E3779B97F4A7C15)
@@ -30,7 +30,7 @@ def _uniform(arrival: Row) -> float:
     return float((z ^ (z >> np.uint64(31))) >> np.uint64(11)) / 2.0**53
 
 
-@lean
+@inner
 def _draw(market: Arrays, run: Run, arrival: Row) -> int:
     """Dependent rounding (Gandhi et al.) on a star: each step settles one edge of a pair."""
     profile = market.profiles[arrival.profile]
@@ -56,7 +56,7 @@ def _draw(market: Arrays, run: Run, arrival: Row) -> int:
     return count
 
 
-@lean
+@inner
 def _matched_before(market: Arrays, task: Row, worker_type: int) -> bool:
     seat = task.newest
     while seat >= 0 and market.seats[seat].type != worker_type:
@@ -64,7 +64,7 @@ def _matched_before(market: Arrays, task: Row, worker_type: int) -> bool:
     return bool(seat >= 0)
 
 
-@lean
+@inner
 def _takeable(market: Arrays, run: Run, arrival: Row, drawn: int) -> int:
     count = 0
     for position in range(drawn):

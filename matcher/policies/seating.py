@@ -2,7 +2,7 @@
 
 import math
 
-from matcher.compiled import lean
+from matcher.compiled import inner, lean
 from matcher.policies.layout import (
     ANONYMOUS,
     ASSIGNED,
@@ -11,6 +11,7 @@ from matcher.policies.layout import (
     MASK_BITS,
     NO_ELIGIBLE_TASK,
     NOTHING_TO_ADD,
+    SCRATCH,
     TASKS_FULL,
     Arrays,
     Records,
@@ -19,7 +20,7 @@ from matcher.policies.layout import (
 )
 
 
-@lean
+@inner
 def falloff(kind: int, count: int) -> float:
     """What one more member adds to a need that `count` already meet, if the first adds 1."""
     if kind == COVERS:
@@ -27,7 +28,7 @@ def falloff(kind: int, count: int) -> float:
     return 1 / (math.sqrt(count + 1) + math.sqrt(count))
 
 
-@lean
+@inner
 def gain_of(market: Arrays, edge: Row) -> float:
     if market.tasks[edge.task].kind == CUSTOM:
         return float(edge.gain)
@@ -37,7 +38,7 @@ def gain_of(market: Arrays, edge: Row) -> float:
     return gain
 
 
-@lean
+@inner
 def is_member(market: Arrays, task: Row, worker: int) -> bool:
     if worker == ANONYMOUS or not task.workers >> (worker & 63) & 1:
         return False
@@ -47,13 +48,13 @@ def is_member(market: Arrays, task: Row, worker: int) -> bool:
     return bool(seat >= 0)
 
 
-@lean
+@inner
 def bar(run: Run, count: int, capacity: int) -> float:
     """The score that an edge must beat to be among the best."""
     return float(run.scores[count - 1]) if count == capacity else 0.0
 
 
-@lean
+@inner
 def rank(run: Run, count: int, capacity: int, edge: int, score: float) -> int:
     """Put an edge that beat the bar among the best. Earlier edges win ties."""
     at = min(count, capacity - 1)
@@ -64,7 +65,7 @@ def rank(run: Run, count: int, capacity: int, edge: int, score: float) -> int:
     return min(count + 1, capacity)
 
 
-@lean
+@inner
 def settle(market: Arrays, run: Run, at: int, count: int, passed_over: int) -> None:
     """Seat an arrival on the first `count` of the best edges, or record why there are none."""
     arrival, tally = run.arrivals[at], run.tally[0]
@@ -93,18 +94,20 @@ def settle(market: Arrays, run: Run, at: int, count: int, passed_over: int) -> N
     arrival.reason = ASSIGNED if count else _reason(market, arrival, passed_over)
 
 
-@lean
+@inner
 def refresh(market: Arrays, task: Row) -> None:
     """Derive a task's figures from its counts alone, so that a restored one is the same."""
-    unmet, share = 0, 0.0
+    unmet, share, last_slot = 0, 0.0, 0.0
     for at in range(task.last_need - task.first_need):
         need = market.needs[task.first_need + at]
         left = falloff(task.kind, need.count)
         need.margin = need.unit * left
         share += need.stake * left
+        if need.margin > 0 and need.q > 0 and 0 < task.free <= SCRATCH:
+            last_slot += need.margin * need.q * (1 - need.q) ** (task.free - 1)
         if need.count == 0 and at < MASK_BITS:
             unmet |= 1 << at
-    task.unmet, task.share = unmet, share
+    task.unmet, task.share, task.last_slot, task.column = unmet, share, last_slot, -1
 
 
 @lean
@@ -142,7 +145,7 @@ def measure(profiles: Records, arrivals: Records, most: int) -> tuple[int, int, 
     return count, picks, covered, widest
 
 
-@lean
+@inner
 def _reason(market: Arrays, arrival: Row, passed_over: int) -> int:
     profile = market.profiles[arrival.profile]
     reason = NO_ELIGIBLE_TASK

@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matcher.compiled import kernel, lean
+from matcher.compiled import inner
 from matcher.graph import Floats, Ints
 from matcher.policies.layout import BY_SUBSET, MASK_BITS, Arrays, Records, Row
 from matcher.policies.seating import falloff
 
 TEAMS = 4
-_LIKED_PER_SLOT = 2.0
-_LEAST_EXPOSURE = 0.05
+_LIKED_PER_SLOT = 3.0
+_UNLIKED = 0.03  # the exposure of a need that no liked offer meets
 
 OFFER = np.dtype([("price", "f8"), ("chance", "f8"), ("profile", "i8")])
 # Offers that bring the same skills make one move, which lands between `shape` and `upper`.
@@ -42,7 +42,7 @@ class Program(NamedTuple):
     """That of the task's team so far."""
 
 
-@kernel
+@inner
 def build_program(market: Arrays, task: Row, edges: Ints, horizon: float) -> Program:
     by_subset = task.table_kind == BY_SUBSET
     offers = np.empty(len(edges), OFFER)
@@ -64,20 +64,16 @@ def build_program(market: Arrays, task: Row, edges: Ints, horizon: float) -> Pro
     if by_subset:
         _subset_moves(market, task, edges, groups[: count + 1], program)
         return program
-    exposures = _exposures(market, task, edges, horizon)
-    total = share = 0.0
+    exposures, share = np.zeros(len(stakes)), 0.0
+    _set_stakes(market, task, edges, horizon, stakes, exposures)
     for at in range(len(stakes)):
-        stakes[at] = -market.needs[task.first_need + at].unit * math.expm1(-exposures[at])
-        total += stakes[at]
-    for at in range(len(stakes)):
-        stakes[at] /= max(total, 1e-300)
         share += stakes[at] * falloff(task.kind, market.needs[task.first_need + at].count)
     teams = _typical_teams(task, exposures, stakes)
     _share_moves(market, task, edges, groups[: count + 1], teams, program)
     return Program(offers, moves, first_move, stakes, share)
 
 
-@lean
+@inner
 def _add_move(
     program: Program, at: int, gain: float, lands: float, groups: Ints, group: int
 ) -> int:
@@ -88,7 +84,7 @@ def _add_move(
     return at + 1 if gain > program.offers[move.first_offer].price else at
 
 
-@lean
+@inner
 def _subset_moves(market: Arrays, task: Row, edges: Ints, groups: Ints, program: Program) -> None:
     count = 0
     for unmet in range(task.shapes):
@@ -101,13 +97,20 @@ def _subset_moves(market: Arrays, task: Row, edges: Ints, groups: Ints, program:
         program.first_move[unmet + 1] = count
 
 
-@kernel
-def _exposures(market: Arrays, task: Row, edges: Ints, horizon: float) -> Floats:
-    """How often each need is met by the offers that the task would most like to take."""
-    nets = np.empty(len(edges))
-    low = high = 0.0
+@inner
+def _set_stakes(
+    market: Arrays, task: Row, edges: Ints, horizon: float, stakes: Floats, exposures: Floats
+) -> None:
+    """Weigh each need by the offers that the task would most like to take, a few for each slot.
+
+    Its exposure is how often they meet it. Its stake is the surplus that they would lose if it were
+    met already, which saturates at its whole weight.
+    """
+    nets, rates = np.empty(len(edges)), np.empty(len(edges))
+    low = high = total = 0.0
     for at in range(len(edges)):
         edge = market.edges[edges[at]]
+        rates[at] = min(market.profiles[edge.profile].chance * horizon, 1.0)
         nets[at] = -market.profiles[edge.profile].price
         for link in range(edge.first_link, edge.last_link):
             nets[at] += market.needs[market.links[link]].unit
@@ -115,20 +118,26 @@ def _exposures(market: Arrays, task: Row, edges: Ints, horizon: float) -> Floats
     for _ in range(12):
         cut, liked = (low + high) / 2, 0.0
         for at in range(len(edges)):
-            if nets[at] > cut:
-                liked += market.profiles[market.edges[edges[at]].profile].chance * horizon
+            liked += rates[at] * (nets[at] > cut)
         low, high = (cut, high) if liked > _LIKED_PER_SLOT * task.rows else (low, cut)
-    exposures = np.full(task.last_need - task.first_need, _LEAST_EXPOSURE)
     for at in range(len(edges)):
         edge = market.edges[edges[at]]
-        if nets[at] > low:
-            rate = min(market.profiles[edge.profile].chance * horizon, task.rows)
-            for link in range(edge.first_link, edge.last_link):
-                exposures[market.links[link] - task.first_need] += rate / _LIKED_PER_SLOT
-    return exposures
+        for link in range(edge.first_link, edge.last_link if nets[at] > low else 0):
+            need, unit = market.links[link] - task.first_need, market.needs[market.links[link]].unit
+            exposures[need] += rates[at] / _LIKED_PER_SLOT
+            stakes[need] += (
+                rates[at] / _LIKED_PER_SLOT * min(1.0, (nets[at] - low) / (unit + 1e-300))
+            )
+    for need in range(len(stakes)):
+        exposures[need] += _UNLIKED
+        unit = market.needs[task.first_need + need].unit
+        stakes[need] = -unit * math.expm1(-stakes[need] - _UNLIKED)
+        total += stakes[need]
+    for need in range(len(stakes)):
+        stakes[need] /= total + 1e-300
 
 
-@kernel
+@inner
 def _typical_teams(task: Row, exposures: Floats, stakes: Floats) -> Ints:
     """For each shape and typical team, the count of each need. Teams grow as the share falls."""
     teams = np.empty((task.shapes, TEAMS, len(stakes)), np.int64)
@@ -158,14 +167,14 @@ def _typical_teams(task: Row, exposures: Floats, stakes: Floats) -> Ints:
     return teams
 
 
-@lean
+@inner
 def _delay(team: int, need: int, count: int) -> float:
-    """An exponential waiting time. The teams spread evenly over its quantiles, with no randomness."""
+    """An exponential waiting time, without randomness: the teams spread over its quantiles."""
     turn = (need * 0.6180339887 + count * 0.4142135624 + (team + 0.5) / TEAMS) % 1
     return -math.log1p(-turn)
 
 
-@lean
+@inner
 def _share_moves(
     market: Arrays, task: Row, edges: Ints, groups: Ints, teams: Ints, program: Program
 ) -> None:
