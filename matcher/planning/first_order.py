@@ -18,6 +18,7 @@ _EPOCHS = [min(300, round(20 * 1.3**epoch)) for epoch in range(40)]
 _GAP = 5e-5
 _WIDEST_GAP = 3e-3
 _PATIENCE = 4e8  # matrix entries visited, after which the gap that is accepted has doubled
+_LEAST_WORK = 3e7  # done even past the deadline, which compiling alone may have used up
 
 
 def solve_first_order(program: Program, deadline: float) -> tuple[Floats, Floats]:
@@ -40,7 +41,7 @@ def solve_first_order(program: Program, deadline: float) -> tuple[Floats, Floats
             bound, best_duals = proved, duals
         work += steps * part.matrix.nnz
         gap = min(_WIDEST_GAP, _GAP * (1 + (work / _PATIENCE) ** 2))
-        if bound - value <= gap * bound or time.monotonic() > deadline:
+        if bound - value <= gap * bound or (work > _LEAST_WORK and time.monotonic() > deadline):
             break
         doubt = size.T @ (np.abs(duals - before) + 0.02 * duals)
         active = np.flatnonzero((values > 0) | (program.margins(duals) >= -doubt))
