@@ -1,1 +1,46 @@
-"""Match arriving workers to tasks that need a mix of skills."""
+"""Match arriving workers to tasks that need a mix of skills.
+
+The names in `__all__` are the public API. Every module under this package is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matcher.api import Matcher, load_market, load_plan, make_plan, simulate, solve
+    from matcher.errors import InputError, MatcherError
+    from matcher.events import Decision
+    from matcher.market import Market, Member, Task, WorkerType
+    from matcher.plan import Plan
+    from matcher.utility import register_utility
+
+__all__ = [
+    "Decision",
+    "InputError",
+    "Market",
+    "Matcher",
+    "MatcherError",
+    "Member",
+    "Plan",
+    "Task",
+    "WorkerType",
+    "load_market",
+    "load_plan",
+    "make_plan",
+    "register_utility",
+    "simulate",
+    "solve",
+]
+
+
+def __getattr__(name: str) -> object:
+    """Import on first use, so that the command line starts without NumPy."""
+    if name in __all__:
+        for module in ("errors", "market", "utility", "events", "plan", "api"):
+            if found := getattr(import_module(f"matcher.{module}"), name, None):
+                return found
+    raise AttributeError(f"module 'matcher' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,7 +1,6 @@
 """The `matcher` command."""
 
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -46,6 +45,5 @@ def main() -> None:
     app = new_app("Match arriving workers to tasks that need a mix of skills.")
     app.callback()(_root)
     for name in COMMANDS:
-        if find_spec(f"matcher.cli.{name}"):
-            app.command(name)(import_module(f"matcher.cli.{name}").command)
+        app.command(name)(import_module(f"matcher.cli.{name}").command)
     run_app(app)

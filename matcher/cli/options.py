@@ -7,6 +7,8 @@ from typing import Annotated
 
 import typer
 
+from matcher.errors import InputError
+
 MarketPath = Annotated[
     Path,
     typer.Argument(
@@ -16,7 +18,7 @@ MarketPath = Annotated[
     ),
 ]
 TableMemory = Annotated[
-    float, typer.Option(min=0, max=1e9, metavar="MB", help="Most memory for lookahead's tables.")
+    float, typer.Option(metavar="MB", help="Most memory for lookahead's tables.")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 Seed = Annotated[int, typer.Option(min=0, max=2**63 - 1, help="Seed of all random choices.")]
@@ -32,6 +34,12 @@ class PolicyChoice(Enum):
     lookahead = "lookahead"
     rounding = "rounding"
     greedy = "greedy"
+
+
+def megabytes(size: float) -> int:
+    if not 0 <= size <= 1e9:
+        raise InputError(f"--table-memory is {size}. Give a number of megabytes.")
+    return round(size * 1e6)
 
 
 def register_utilities(references: list[str] | None) -> None:

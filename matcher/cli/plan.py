@@ -13,6 +13,7 @@ from matcher.cli.options import (
     Seed,
     TableMemory,
     Utilities,
+    megabytes,
     register_utilities,
 )
 from matcher.terminal import amount, note, print_json, progress, say
@@ -62,7 +63,7 @@ def command(
     with progress(f"Planning {loaded.name}"):
         from matcher.planning.planner import make_plan
 
-        plan = make_plan(loaded, policy.value, seed=seed, table_bytes=round(table_memory * 1e6))
+        plan = make_plan(loaded, policy.value, seed=seed, table_bytes=megabytes(table_memory))
     if out is not None:
         write_atomically(out, encode_plan(plan))
     if connection is not None:
@@ -109,8 +110,7 @@ def _show(plan: "Plan") -> None:
         say(f"  bound     {amount(plan.bound)}, which no policy can beat on average")
     if plan.expected is not None:
         say(f"  expected  {amount(plan.expected)} in simulation")
-    say(
-        f"  floor     {'none' if plan.floor is None else f'{amount(plan.floor)} on average, proven'}"
-    )
+    floor = "none" if plan.floor is None else f"{amount(plan.floor)} on average, proven"
+    say(f"  floor     {floor}")
     if plan.note:
         say(plan.note)

@@ -42,6 +42,8 @@ def make_plan(
     """Plan a market from its start. `estimate` adds the expected utility, by simulation."""
     if policy not in POLICIES:
         raise InputError(f"The policy {quoted(policy)} is not known. Use {', '.join(POLICIES)}.")
+    if not (0 <= seed < 2**63 and table_bytes >= 0):
+        raise InputError("seed or table_bytes is out of range. Give whole numbers from 0 up.")
     for name in {market.utility, *map(market.utility_of, market.tasks)}:
         find_utility(name)
     graph = build_graph(market)

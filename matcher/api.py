@@ -1,0 +1,147 @@
+"""The Python API. Import its names from `matcher`."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+import msgspec
+
+from matcher import limits
+from matcher.engine import Engine, adopt, prepare
+from matcher.errors import InputError, quoted
+from matcher.events import Arrival, Decision, Event, Rejection, Released, decode_event
+from matcher.files import markets
+from matcher.files.text import read_text
+from matcher.market import Market
+from matcher.plan import DEFAULT_TABLE_BYTES, POLICIES, Plan, PolicyName, decode_plan
+from matcher.state import State, decode_state, encode_state
+from matcher.validation import checked
+
+if TYPE_CHECKING:
+    from matcher.planning.allocation import Allocation
+    from matcher.simulation.results import Simulation
+
+
+def load_market(source: Path | str | Mapping[str, object]) -> Market:
+    """Read a market from a path, from "example:NAME", or from a dict shaped like a market file."""
+    if isinstance(source, Mapping):
+        return markets.market_from(source)
+    return markets.load_market(source)
+
+
+def make_plan(
+    market: Market,
+    policy: PolicyName = "lookahead",
+    *,
+    seed: int = 0,
+    table_bytes: int = DEFAULT_TABLE_BYTES,
+) -> Plan:
+    """Solve the plan that `Matcher` decides by."""
+    from matcher.planning import planner
+
+    return planner.make_plan(checked(market), policy, seed=seed, table_bytes=table_bytes)
+
+
+def load_plan(path: Path | str) -> Plan:
+    """Read a plan that `matcher plan --out` wrote."""
+    text = read_text(path)
+    try:
+        return decode_plan(text.encode())
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def solve(
+    market: Market,
+    *,
+    method: Literal["improved", "rounding", "exact"] = "improved",
+    time_limit: float = 30.0,
+    seed: int = 0,
+) -> "Allocation":
+    """Allocate all workers at once, when everything is known in advance."""
+    from matcher.planning import offline
+
+    return offline.solve(checked(market), method=method, time_limit=time_limit, seed=seed)
+
+
+def simulate(
+    market: Market,
+    policies: Sequence[PolicyName] = POLICIES,
+    *,
+    runs: int | Sequence[Sequence[str]] = 20,
+    seed: int = 0,
+) -> "Simulation":
+    """Compare policies. `runs` is a number to sample, or lists of worker type ids."""
+    from matcher.simulation.comparison import compare
+
+    return compare(checked(market), policies, runs, seed=seed)
+
+
+class Matcher:
+    """Decides in this process, as a node would, except that it does not drop repeated ids.
+
+    Events are dicts shaped like the records of the events topic, and may leave out `market`.
+    `time` is in seconds since 1970, and matters only to windows, deadlines and offers.
+    An event that a node would write as a dead letter raises InputError.
+    """
+
+    def __init__(self, plan: Plan, state: bytes | None = None) -> None:
+        """`state` is an earlier `snapshot()`, taken under this plan or another for the market."""
+        self._releases: list[Released] = []
+        stored = None if state is None else decode_state(state, State)
+        if stored is None or stored.plan == plan.id:
+            self._engine = Engine(prepare(plan), stored)
+        elif stored.market == plan.market.name:
+            self._engine, self._releases = adopt(prepare(plan), stored)
+        else:
+            raise InputError(f"The state is of market {quoted(stored.market)}. Use a plan of it.")
+
+    @property
+    def utility(self) -> float:
+        return self._engine.figures().utility
+
+    def decide(self, arrival: Mapping[str, object], time: float = 0.0) -> Decision:
+        event = self._read(arrival)
+        if not isinstance(event, Arrival):
+            raise InputError("Only an arrival has a decision. Pass other events to apply().")
+        return self._process(event, time)[0]
+
+    def apply(self, event: Mapping[str, object], time: float = 0.0) -> None:
+        """Open or close a task, accept or decline an assignment, or let time pass with a tick."""
+        read = self._read(event)
+        if isinstance(read, Arrival):
+            raise InputError("An arrival needs a decision. Pass it to decide().")
+        self._process(read, time)
+
+    def take_releases(self) -> list[Released]:
+        """The assignments that were released since the last call."""
+        releases, self._releases = self._releases, []
+        return releases
+
+    def snapshot(self) -> bytes:
+        return encode_state(self._engine.snapshot())
+
+    def _read(self, record: Mapping[str, object]) -> Event:
+        market = self._engine.plan.market.name
+        try:
+            event = decode_event(msgspec.json.encode({"market": market, **record}))
+        except (TypeError, ValueError, RecursionError) as error:
+            raise InputError(
+                f"The event is not JSON: {error}. Pass a dict of plain values."
+            ) from None
+        if isinstance(event, Rejection):
+            raise InputError(event.message)
+        if event.market != market:
+            raise InputError(f"The event is for market {quoted(event.market)}. Use its matcher.")
+        return event
+
+    def _process(self, event: Event, time: float) -> list[Decision]:
+        if not 0 <= time <= limits.MAX_SECONDS:
+            raise InputError(f"time is {time}. Give seconds since 1970.")
+        outcome = self._engine.process([event], [time])
+        self._engine.delta()  # nobody stores it here, so it must not pile up
+        records = outcome.records()
+        self._releases += (record for record in records if isinstance(record, Released))
+        if outcome.rejections:
+            raise InputError(outcome.rejections[0][1].message)
+        return [record for record in records if isinstance(record, Decision)]

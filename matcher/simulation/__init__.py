@@ -1,0 +1,1 @@
+"""Running the real engine on sampled or fixed arrivals, to compare policies."""

@@ -1,0 +1,86 @@
+"""Several policies on the same runs."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from matcher.engine import Prepared
+from matcher.errors import InputError, quoted
+from matcher.events import Record
+from matcher.graph import Ints, build_graph
+from matcher.market import Market
+from matcher.plan import DEFAULT_TABLE_BYTES, POLICIES, PolicyName
+from matcher.planning import online
+from matcher.planning.planner import make_plan
+from matcher.simulation.playing import play
+from matcher.simulation.results import Simulation, Tally
+from matcher.simulation.scripts import Scenario, rolls, sample_types, staged, write_script
+
+DEFAULT_RUNS = 20
+
+
+def compare(
+    market: Market,
+    policies: Sequence[PolicyName] = POLICIES,
+    runs: int | Sequence[Sequence[str]] = DEFAULT_RUNS,
+    *,
+    seed: int = 0,
+    scenario: Scenario | None = None,
+    hindsight: bool = True,
+    table_bytes: int = DEFAULT_TABLE_BYTES,
+    on_records: Callable[[int, Sequence[Record]], None] | None = None,
+    on_step: Callable[[int], None] = lambda steps: None,
+) -> Simulation:
+    """`runs` is a number to sample, or lists of worker type ids. A step is one plan or one run."""
+    scenario = scenario or Scenario()
+    scenario.check(market)
+    fixed = None if isinstance(runs, int) else _numbered(market, runs, scenario)
+    count = runs if isinstance(runs, int) else len(runs)
+    if count < 1 or not policies:
+        raise InputError("There is nothing to simulate. Ask for at least one run and one policy.")
+    market = staged(market)
+    graph, players = build_graph(market), []
+    for policy in dict.fromkeys(policies):
+        plan = make_plan(market, policy, seed=seed, table_bytes=table_bytes, estimate=False)
+        players.append((Prepared(plan, graph), Tally(policy, plan)))
+        on_step(1)
+
+    bounds, lengths = [], []
+    for run in range(count):
+        random = np.random.default_rng([seed, 0, run])
+        types = sample_types(market, scenario, random) if fixed is None else fixed[run]
+        script = write_script(market, scenario, run, types, random)
+        lengths.append(len(types))
+        if hindsight and not rolls(market) and None not in bounds:
+            bounds.append(online.hindsight(graph, script.counts))
+        listener = partial(on_records, run) if on_records else None
+        for prepared, tally in players:
+            tally.add(play(prepared, script, scenario, [seed, 2, run], listener))
+        on_step(1)
+
+    certified = [bound for bound in bounds if bound is not None]
+    mean_bound = float(np.mean(certified)) if len(certified) == count else None
+    as_modelled = scenario == Scenario() and set(lengths) == {market.horizon}
+    slots = graph.task_capacity.sum()
+    return Simulation(
+        market=market.name,
+        runs=count,
+        arrivals=float(np.mean(lengths)),
+        slots=int(slots) if np.isfinite(slots) and not rolls(market) else None,
+        hindsight=mean_bound,
+        scenario=scenario,
+        policies=[tally.result(mean_bound, as_modelled) for _, tally in players],
+    )
+
+
+def _numbered(market: Market, runs: Sequence[Sequence[str]], scenario: Scenario) -> list[Ints]:
+    if scenario.volume != 1 or scenario.rate_error:
+        raise InputError("Fixed runs settle the volume and the mix. Drop one or the other.")
+    numbers = {worker.id: j for j, worker in enumerate(market.workers)}
+    for at, run in enumerate(runs):
+        if unknown := next((name for name in run if name not in numbers), None):
+            raise InputError(
+                f"Run {at}: {quoted(unknown)} is not a worker type. Use the ids of the market."
+            )
+    return [np.array([numbers[name] for name in run], np.int64) for run in runs]
