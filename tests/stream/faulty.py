@@ -1,6 +1,6 @@
 """`matcher` with a fault planted from outside: python -m tests.stream.faulty FAULT ... -- run ...
 
-kill STEP       kill -9 itself after the fifth call of that method of Link, or "restore" in the first
+kill STEP       kill -9 itself after the fifth call of that method of Link, or during "restore"
 freeze STEP     SIGSTOP itself at the same point, once
 gate FILE       prepare no plan while the file exists
 """

@@ -1,0 +1,129 @@
+"""How soon matching resumes, and what a long life costs: python -m benchmarks.recovery [--quick].
+
+Nodes run with their default settings.
+"""
+
+import argparse
+import asyncio
+import json
+import signal
+import statistics
+import time
+from datetime import datetime
+
+from benchmarks.rig import arrivals, copies, embedded_broker, fresh_rig, planned
+from matcher.children import end
+
+_CHUNK = 250_000
+
+
+def resume_times(broker, tasks=5000, repeats=3):
+    """Seconds from the signal until an arrival sent after the node's exit has its decision.
+
+    The partition goes to a second node, or to the only node, which is restarted at once.
+    """
+    (plan,) = copies(planned(tasks), 1, partitions=6)
+    return {
+        f"{name}_{heir}": statistics.median(asyncio.run(_resume(broker, plan, n, nodes, repeats)))
+        for name, n in (("kill", signal.SIGKILL), ("sigterm", signal.SIGTERM))
+        for heir, nodes in (("second_node", 2), ("restart", 1))
+    }
+
+
+def long_life(broker, totals=(1_000_000, 10_000_000), repeats=3):
+    """By arrivals served: the node's memory, and the seconds from assignment to serving again.
+
+    The market is small and soon full, so whatever grows is the node's own doing.
+    """
+    return asyncio.run(_long_life(broker, copies(planned(200), 1)[0], totals, repeats))
+
+
+async def _resume(broker, plan, number, count, repeats):
+    async with fresh_rig(broker, partitions=6) as rig:
+        await rig.publish([plan])
+        events, times = iter(arrivals(plan)), []
+
+        async def load():
+            for event in events:
+                await rig.write(rig.packed([event]))
+                await asyncio.sleep(0.01)
+
+        async def decide_one(name):
+            offset, (event,) = await rig.committed(), arrivals(plan, 1, first=name)
+            await rig.write(rig.packed([event]))
+            async for decisions in rig.decisions(offset=offset):
+                if any(b'"a%d"' % name in decision for decision in decisions):
+                    return
+
+        for run in range(repeats):
+            while len(rig.processes) < count:
+                rig.start_node()
+            await _settle(rig, 6 // count)
+            sending = asyncio.create_task(load())
+            await decide_one(10**9 + 2 * run)
+            owner = max(rig.processes, key=lambda node: node.metric("matcher_plan_info"))
+            started = time.perf_counter()
+            rig.stop(owner, number)
+            await asyncio.to_thread(owner.child.wait)
+            if count == 1:
+                rig.start_node()
+            await decide_one(10**9 + 2 * run + 1)
+            times.append(time.perf_counter() - started)
+            sending.cancel()
+        return times
+
+
+async def _settle(rig, share):
+    """Until each node is ready with its share, and so idle that it is preparing no plan."""
+    for node in rig.processes:
+        await rig.until(lambda n=node: n.metric("matcher_partitions") == share)
+        await rig.until(lambda n=node: n.metric("matcher_ready"))
+        used = -1.0
+        while -used + (used := node.metric("process_cpu_seconds_total")) > 0.2:
+            await asyncio.sleep(0.5)
+
+
+async def _long_life(broker, plan, totals, repeats):
+    async with fresh_rig(broker) as rig:
+        await rig.publish([plan])
+        node, sent, figures = rig.start_node("--log-format", "json"), 0, {}
+        for total in totals:
+            before = sent
+            while sent < total:
+                count = min(_CHUNK, total - sent)
+                await rig.write(rig.packed(arrivals(plan, count, first=sent)))
+                sent += count
+            await rig.until(lambda n=node, c=total - before: _decided(n) == c, pause=0.5)
+            megabytes, restores = node.megabytes, []
+            for _ in range(repeats):
+                rig.stop(node, signal.SIGTERM)
+                end(node.child, patience=30)
+                node = rig.start_node("--log-format", "json")
+                await rig.until(lambda n=node: _logged(n, "under the plan"))
+                restores.append(_logged(node, "under the plan") - _logged(node, "the partitions"))
+            figures[total] = {"megabytes": megabytes, "restore_s": statistics.median(restores)}
+        return figures
+
+
+def _decided(node):
+    return node.metric("matcher_arrivals_total")
+
+
+def _logged(node, words):
+    lines = [json.loads(line) for line in node.log.read_text().splitlines() if words in line]
+    return datetime.fromisoformat(lines[0]["time"]).timestamp() if lines else None
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="a toy size")
+    quick = parser.parse_args().quick
+    with embedded_broker() as broker:
+        resumed = resume_times(broker, 200, 1) if quick else resume_times(broker)
+        print(json.dumps({"resume_times": resumed}), flush=True)
+        aged = long_life(broker, (10_000, 100_000), 1) if quick else long_life(broker)
+        print(json.dumps({"long_life": aged}))
+
+
+if __name__ == "__main__":
+    main()

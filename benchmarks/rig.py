@@ -1,0 +1,195 @@
+"""The broker, input and stopwatch that the stream benchmarks share."""
+
+import asyncio
+import itertools
+import subprocess
+import sys
+import tempfile
+import time
+import urllib.request
+from collections import defaultdict
+from contextlib import asynccontextmanager, contextmanager
+from pathlib import Path
+
+import numpy as np
+from msgspec.structs import replace
+from prometheus_client.parser import text_string_to_metric_families
+
+from benchmarks.markets import generated
+from matcher.broker import HOST, Broker, free_ports
+from matcher.children import end, spawn
+from matcher.plan import sealed
+from matcher.planning.planner import make_plan
+from matcher.stream.batches import now_ms, pack, unpack
+from matcher.stream.connection import Connection
+from matcher.stream.link import Link
+from matcher.stream.plan_records import plan_records
+from matcher.stream.topics import ensure_topics, home_partition
+
+PATIENCE = 600
+_prefixes = (f"bench{number}" for number in itertools.count())
+
+
+@contextmanager
+def embedded_broker():
+    with tempfile.TemporaryDirectory() as folder, Broker(Path(folder)) as broker:
+        yield broker
+
+
+def planned(tasks):
+    """A lookahead plan whose horizon ends before the tasks fill: 50 candidates per arrival."""
+    shape = {"slots": (3, 6), "worker_slots": 1}
+    market = generated("m", tasks, tasks * 3 // 10, 50, tasks * 12 // 5, seed=1, **shape)
+    return make_plan(market, estimate=False)
+
+
+def copies(plan, count, partitions=1, homes=(0,)):
+    """The plan under `count` names, at home on each of `homes` in turn."""
+    names = (f"m{number}" for number in itertools.count())
+    chosen = [
+        next(name for name in names if home_partition(name, partitions) == home)
+        for home in itertools.islice(itertools.cycle(homes), count)
+    ]
+    return [
+        sealed(replace(plan, market=replace(plan.market, name=name), created=time.time()))
+        for name in chosen
+    ]
+
+
+def arrivals(plan, count=None, first=0):
+    """Keys and values of arrivals drawn at the plan's rates: by default, one horizon of them."""
+    rates, name = np.array(plan.rates), plan.market.name.encode()
+    random = np.random.default_rng([first, *name])
+    drawn = random.choice(len(rates), count or plan.horizon, p=rates / rates.sum()).tolist()
+    types = [worker.id.encode() for worker in plan.market.workers]
+    form = b'{"id":"a%d","market":"%b","type":"%b","worker":"u%d"}'
+    return [(name, form % (n, name, types[j], n)) for n, j in enumerate(drawn, first)]
+
+
+class Process:
+    def __init__(self, command, log):
+        self.log, self.port = log, None
+        self.child = spawn([str(word) for word in command], log)
+
+    def metric(self, name):
+        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        try:
+            with opener.open(f"http://{HOST}:{self.port}/metrics", timeout=30) as page:
+                families = text_string_to_metric_families(page.read().decode())
+        except OSError:
+            return 0
+        return sum(s.value for family in families for s in family.samples if s.name == name)
+
+    @property
+    def megabytes(self):
+        size = subprocess.check_output(["ps", "-o", "rss=", "-p", str(self.child.pid)])
+        return int(size) * 1024 / 1e6
+
+
+class Rig:
+    """Fresh topics, and the processes that serve them."""
+
+    def __init__(self, broker, prefix, topics, link):
+        self.broker, self.prefix, self.topics, self.link = broker, prefix, topics, link
+        self.processes = []
+
+    def start_node(self, *options):
+        (port,) = free_ports(1)
+        where = ("--broker", self.broker.address, "--prefix", self.prefix, "--metrics-port", port)
+        node = self._start(Path(sys.executable).with_name("matcher"), "run", *where, *options)
+        node.port = port
+        return node
+
+    def start_rival(self, name, argument):
+        words = (name, self.broker.address, self.prefix, argument)
+        return self._start(sys.executable, "-m", "benchmarks.rivals", *words)
+
+    async def publish(self, plans):
+        records = [pair for plan in plans for pair in plan_records(plan)]
+        await self.write({(self.topics.plans, 0): _packed(records)})
+
+    def packed(self, events, partition=None):
+        """Batches for `write`. Events go to their market's home, unless told otherwise."""
+        shares = defaultdict(list)
+        for key, value in events:
+            home = self.topics.home(key.decode()) if partition is None else partition
+            shares[self.topics.events, home].append((key, value))
+        return {target: _packed(share) for target, share in shares.items()}
+
+    async def write(self, batches):
+        for turn in itertools.zip_longest(*batches.values()):
+            await self.link.produce({t: b for t, b in zip(batches, turn, strict=True) if b})
+
+    async def committed(self):
+        """Offsets of committed decisions. Each transaction's marker takes one too."""
+        targets = [(self.topics.assignments, p) for p in range(self.topics.partitions)]
+        return sum([await self.link.end_offset(target, committed=True) for target in targets])
+
+    async def decisions(self, partition=0, offset=0):
+        """Lists of committed decisions, as they come."""
+        while True:
+            fetched = await self.link.fetch((self.topics.assignments, partition), offset, 0.1)
+            batch = unpack(fetched, offset)
+            self.check()
+            yield [record.value for record in batch.records]
+            offset = batch.next
+
+    async def all_decisions(self):
+        found = []
+        for partition in range(self.topics.partitions):
+            target, offset = (self.topics.assignments, partition), 0
+            while offset < await self.link.end_offset(target, committed=True):
+                batch = unpack(await self.link.fetch(target, offset), offset)
+                found += [record.value for record in batch.records]
+                offset = batch.next
+        return found
+
+    async def until(self, condition, pause=0.1):
+        """Poll a condition, which may be a coroutine function."""
+        async with asyncio.timeout(PATIENCE):
+            while not (await met if asyncio.iscoroutine(met := condition()) else met):
+                self.check()
+                await asyncio.sleep(pause)
+
+    async def until_decided(self, count):
+        async def enough():
+            return len(await self.all_decisions()) >= count
+
+        await self.until(enough)
+
+    def stop(self, process, number):
+        self.processes.remove(process)
+        process.child.send_signal(number)
+
+    def check(self):
+        for process in self.processes:
+            if process.child.poll() is not None:
+                raise SystemExit(f"A process of the benchmark failed:\n{process.log.read_text()}")
+
+    def _start(self, *command):
+        log = self.broker.data / f"{self.prefix}-{time.monotonic_ns()}.log"
+        self.processes.append(Process(command, log))
+        return self.processes[-1]
+
+
+@asynccontextmanager
+async def fresh_rig(broker, partitions=1):
+    connection = Connection(broker.address, next(_prefixes))
+    topics = await ensure_topics(connection, partitions)
+    async with Link(connection.settings(), topics.names) as link:
+        rig = Rig(broker, connection.prefix, topics, link)
+        try:
+            yield rig
+        finally:
+            for process in rig.processes:
+                end(process.child)
+
+
+def median_of(runs):
+    """The median of each figure over several runs."""
+    return {name: float(np.median([run[name] for run in runs])) for name in runs[0]}
+
+
+def _packed(pairs):
+    now = now_ms()
+    return pack([(now, key, value, []) for key, value in pairs])
