@@ -32,13 +32,16 @@ class Numbers:
     """Reads one table's numbers. Its other cells, or its separator, settle what 1,234 means."""
 
     def __init__(self, cells: Iterable[str], separator: str) -> None:
-        typed = {_plain(c) for c in cells if not (c.isdigit() or isinstance(c, StoredNumber))}
-        shown = {marks[0] for marks in map(_decimal_marks, typed) if len(marks) == 1}
-        self._shown = shown
+        typed = {
+            _plain(c).strip() for c in cells if not (c.isdigit() or isinstance(c, StoredNumber))
+        }
+        self._shown = {marks[0] for marks in map(_decimal_marks, typed) if len(marks) == 1}
         self._usual = "," if separator == ";" else "."
 
     def read(self, name: str, cell: str) -> int | float | str:
         """The number in `cell`, or else the cell itself, for the market's rules to refuse."""
+        if cell.isdecimal() and len(cell) < 15:
+            return int(cell)
         text = _plain(cell)
         marks = ["."] if isinstance(cell, StoredNumber) else _decimal_marks(text)
         if not marks or len(text) > 100:

@@ -4,8 +4,11 @@ import json
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from functools import partial
 from typing import Any
+
+import msgspec
 
 from matcher import limits
 from matcher.errors import InputError, quoted
@@ -20,10 +23,16 @@ Repeated = dict[int, tuple[object, list[str]]]
 """The objects in which keys stood twice, which JSON parsers settle silently, by identity."""
 
 
+class _Lists(msgspec.Struct):
+    tasks: tuple[msgspec.Raw, ...] = ()
+    workers: tuple[msgspec.Raw, ...] = ()
+
+
 def parse_market(text: str, name: str, rules: Rules) -> Market:
     """`name` is how messages call the file."""
     if not text.strip():
         raise InputError(f"{name}: it is empty. `matcher init` writes a market to start from.")
+    _refuse_long_lists(text, name)
     if nests_too_deep(text.encode()):
         raise InputError(f"{name}: it nests over {limits.MAX_NESTING} levels deep. Flatten it.")
     repeated: Repeated = {}
@@ -44,6 +53,19 @@ def parse_market(text: str, name: str, rules: Rules) -> Market:
         place = f"{name}, {path.lstrip('.')}" if path else name
         found.add(place, f"{quoted(key)} is given twice. Keep one.")
     return document_market(document, name, found, rules)
+
+
+def _refuse_long_lists(text: str, name: str) -> None:
+    """Count the entries of a large file without building them."""
+    if text.count(",") < min(limits.MAX_TASKS, limits.MAX_WORKER_TYPES):
+        return
+    with suppress(msgspec.DecodeError, RecursionError):  # the full reading names the place
+        lists = msgspec.json.decode(text, type=_Lists)
+        if len(lists.tasks) > limits.MAX_TASKS or len(lists.workers) > limits.MAX_WORKER_TYPES:
+            raise InputError(
+                f"{name}: it has over {limits.MAX_TASKS:,} tasks or {limits.MAX_WORKER_TYPES:,} "
+                "worker types. Split it into several markets."
+            )
 
 
 def document_market(document: object, name: str, found: Problems, rules: Rules) -> Market:

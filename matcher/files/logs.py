@@ -62,7 +62,7 @@ def read_log(path: Path, market: str | None, order: Order | None, zone: tzinfo) 
             reader = _Reader(f"{path}, {'entry' if start == '[' else 'line'}", problems, zone)
             reader.read(_json_records(path, start, reader))
         else:
-            table = Table(CsvSheet(path, limits.MAX_LOG_BYTES), _COLUMNS, _NEEDED).checked()
+            table = Table(CsvSheet(path, is_log=True), _COLUMNS, _NEEDED).checked()
             reader = _Reader(f"{path}, row", problems, zone)
             reader.read(table.rows(problems))
         return reader.log(path, market, order)

@@ -5,6 +5,7 @@ import re
 from array import array
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from functools import lru_cache
 from typing import Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -44,19 +45,17 @@ class Moments:
         if _NUMBER.fullmatch(text):
             self._numbers.append(len(self._day_first))
             day_first = month_first = float(text.replace(",", "."))
-            if not _from_count(day_first) <= limits.MAX_SECONDS:
-                self._problems.add(self._place(row), f"{name} is {quoted(text)}. {_FIX}")
+            if _from_count(day_first) > limits.MAX_SECONDS:
+                day_first = month_first = math.nan
         else:
             day_first, month_first = _readings(text, self._zone)
-        if day_first != month_first:
-            said = f"{name} is {quoted(text)}"
-            match math.isnan(day_first), math.isnan(month_first):
-                case True, True:
-                    self._problems.add(self._place(row), f"{said}. {_FIX}")
-                case False, False:
-                    self._examples.setdefault("either", (row, said))
-                case months, _:
-                    self._examples.setdefault("month-first" if months else "day-first", (row, said))
+        if math.isnan(day_first) and math.isnan(month_first):
+            self._problems.add(self._place(row), f"{name} is {quoted(text)}. {_FIX}")
+        elif day_first != month_first:
+            only = "month-first" if math.isnan(day_first) else "day-first"
+            shows = only if math.isnan(day_first + month_first) else "either"
+            if shows not in self._examples:
+                self._examples[shows] = row, f"{name} is {quoted(text)}"
         self._day_first.append(day_first)
         self._month_first.append(month_first)
 
@@ -129,25 +128,40 @@ def _readings(text: str, zone: tzinfo) -> tuple[float, float]:
     clock = _CLOCK.search(text)
     if clock:
         text = f"{text[: clock.start()]} {text[clock.end() :]}"
+    day_first, month_first = _days(text)
+    seconds = _seconds(day_first, clock, zone)
+    return seconds, seconds if month_first == day_first else _seconds(month_first, clock, zone)
+
+
+@lru_cache(maxsize=4096)
+def _days(text: str) -> tuple[datetime | None, datetime | None]:
     parts = [part for part in _DATE_PARTS.split(text) if part]
     if len(parts) != 3:
-        return math.nan, math.nan
+        return None, None
     first, second, third = parts
     if len(first) == 4 and first.isdigit():
-        orders = [(first, second, third)] * 2
-    elif first.isalpha() or second.isalpha():
-        orders = [(third, first, second) if first.isalpha() else (third, second, first)] * 2
+        day = _day(first, second, third)
+    elif first.isalpha():
+        day = _day(third, first, second)
+    elif second.isalpha():
+        day = _day(third, second, first)
     else:
-        orders = [(third, second, first), (third, first, second)]
-    return _moment(*orders[0], clock, zone), _moment(*orders[1], clock, zone)
+        return _day(third, second, first), _day(third, first, second)
+    return day, day
 
 
-def _moment(year: str, month: str, day: str, clock: re.Match[str] | None, zone: tzinfo) -> float:
+def _day(year: str, month: str, day: str) -> datetime | None:
     named = [n for n, name in enumerate(_MONTHS, 1) if len(month) > 2 and name.startswith(month)]
     try:
         century = 2000 if len(year) == 2 else 0
-        moment = datetime(century + int(year), named[0] if named else int(month), int(day))
-        return _since_1970(_at(moment, clock) if clock else moment, zone)
+        return datetime(century + int(year), named[0] if named else int(month), int(day))
+    except (ValueError, OverflowError):
+        return None
+
+
+def _seconds(day: datetime | None, clock: re.Match[str] | None, zone: tzinfo) -> float:
+    try:
+        return _since_1970(_at(day, clock) if clock else day, zone) if day else math.nan
     except (ValueError, OverflowError):
         return math.nan
 
@@ -156,8 +170,8 @@ def _at(day: datetime, clock: re.Match[str]) -> datetime:
     hour, second = int(clock["hour"]), float((clock["second"] or "0").replace(",", "."))
     if clock["half"] and hour <= 12:
         hour = hour % 12 + 12 * (clock["half"] == "p")
-    moment = day.replace(hour=hour, minute=int(clock["minute"] or 0), second=int(second))
-    moment += timedelta(seconds=second % 1)
+    minute, micro = int(clock["minute"] or 0), int(second % 1 * 1e6)
+    moment = datetime(day.year, day.month, day.day, hour, minute, int(second), micro)
     if not (clock["utc"] or clock["sign"]):
         return moment
     offset = timedelta(hours=int(clock["hours"] or 0), minutes=int(clock["minutes"] or 0))

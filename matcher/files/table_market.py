@@ -1,20 +1,19 @@
 """A market as tables: a folder of CSV files, or a workbook."""
 
 import math
-from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
 from typing import Any
 
 from matcher import limits
 from matcher.errors import InputError, quoted
 from matcher.files.book import Book
-from matcher.files.cells import Numbers, Unclear, split_list
 from matcher.files.document import Rules, Source, build_market
+from matcher.files.entries import Entries, utility_name
 from matcher.files.moments import Moments
 from matcher.files.pairs import open_pairs, read_pairs
-from matcher.files.problems import Problems, remark
+from matcher.files.problems import Problems
 from matcher.files.tables import Table, folded
-from matcher.market import COVERAGE, DIVERSITY, Market, skill_key
+from matcher.market import COVERAGE, Market, skill_key
 
 _TASKS = {
     "id": ("id", "task id", "task", "name"),
@@ -32,7 +31,6 @@ _WORKERS = {
     "tasks": ("tasks",),
     "exclude": ("exclude", "excludes", "excluded", "conflicts"),
 }
-_NUMERIC = ("capacity", "weight", "rate")
 _NO_LIMIT = {"unlimited", "unbounded", "no limit", "null", "∞"}
 _DATES = "Write the year first, or add the row dates,day-first (or month-first) to settings."
 
@@ -40,87 +38,6 @@ _DATES = "Write the year first, or add the row dates,day-first (or month-first) 
 def table_market(book: Book, name: str, problems: Problems, rules: Rules) -> Market:
     book.remark_on_names()
     return _Reader(book, problems).market(name, rules)
-
-
-class _Entries:
-    """The tasks or the worker types of one table, as a JSON market would hold them."""
-
-    def __init__(self, table: Table, most: int, problems: Problems) -> None:
-        self.table, self._problems = table, problems
-        self.entries: list[dict[str, Any]] = []
-        self.rows: list[int] = []
-        self.field_rows: dict[tuple[int, str], int] = {}
-        self.number: dict[str, int] = {}
-        self._spellings: dict[str, str] = {}
-        self._by_skill = table.heading("skills") == "skill" or "weight" in table.columns
-        # The first pass holds nothing, so that a table past the limits is refused cheaply.
-        self._numbers = Numbers(self._survey(most), table.header.separator)
-
-    def read(self, add_skills: Callable[[int, int, list[str], object], None]) -> None:
-        for row, cells in self.table.rows(self._problems):
-            if "id" not in cells:
-                self.report(row, "id is empty. Give every row its id, or delete the row.")
-                continue
-            values = {name: self._value(row, name, cell) for name, cell in cells.items()}
-            skills, weight = values.pop("skills", []), values.pop("weight", 1)
-            at = self.number.setdefault(cells["id"], len(self.entries))
-            if at == len(self.entries) or not self._by_skill:
-                at = len(self.entries)
-                self.entries.append(values)
-                self.rows.append(row)
-                self._doubt_spelling(row, cells["id"])
-            else:
-                self._merge(at, row, values)
-            add_skills(at, row, skills, weight)
-
-    def report(self, row: int, message: str) -> None:
-        self._problems.add(self.table.place(row), message)
-
-    def place(self, at: int, field: str) -> str:
-        return self.table.place(self.field_rows.get((at, field), self.rows[at]))
-
-    def _doubt_spelling(self, row: int, given: str) -> None:
-        """With a row to each skill, a slip in an id would silently make a second entry."""
-        if self._by_skill:
-            first = self._spellings.setdefault(folded(given).rstrip("."), given)
-            if first != given:
-                remark(self.table.place(row), f"{quoted(given)} is not the id {quoted(first)}.")
-
-    def _survey(self, most: int) -> set[str]:
-        ids = set()
-        numbers: set[str] = set()
-        for count, (_, cells) in enumerate(self.table.rows(self._problems), 1):
-            ids.add(cells.get("id"))
-            numbers.update(cells[name] for name in _NUMERIC if name in cells)
-            if len(ids) > most or count > limits.MAX_ROWS:
-                raise InputError(
-                    f"{self.table.sheet.name}: it has over {most:,} ids or {limits.MAX_ROWS:,} "
-                    "rows. Split it into several markets."
-                )
-        return numbers
-
-    def _value(self, row: int, name: str, cell: str) -> Any:
-        if name in ("skills", "tasks", "exclude"):
-            return split_list(cell)
-        if name not in _NUMERIC:
-            return _keyword(cell) if name == "utility" else str(cell)
-        try:
-            return self._numbers.read(name, cell)
-        except Unclear as error:
-            self.report(row, str(error))
-            return 1
-
-    def _merge(self, at: int, row: int, values: Mapping[str, object]) -> None:
-        entry = self.entries[at]
-        for name, value in values.items():
-            if name not in entry:
-                entry[name], self.field_rows[at, name] = value, row
-            elif entry[name] != value:
-                self.report(
-                    row,
-                    f"{name} is {quoted(value)}, but row {self.rows[at]} has the same id and "
-                    f"{quoted(entry[name])}. Make them agree, or give each its own id.",
-                )
 
 
 class _Reader:
@@ -137,8 +54,8 @@ class _Reader:
                 problems.extend(error.problems)
         if len(tables) < 2:
             problems.refuse_any()
-        self._tasks = _Entries(tables[0], limits.MAX_TASKS, problems)
-        self._workers = _Entries(tables[1], limits.MAX_WORKER_TYPES, problems)
+        self._tasks = Entries(tables[0], limits.MAX_TASKS, problems)
+        self._workers = Entries(tables[1], limits.MAX_WORKER_TYPES, problems)
         self._needs: dict[int, set[str]] = {}
 
     def market(self, name: str, rules: Rules) -> Market:
@@ -150,7 +67,7 @@ class _Reader:
         self._add_pairs()
         document: dict[str, object] = {
             "market": self._settings.get("market", name),
-            "utility": _keyword(self._settings.get("utility", COVERAGE)),
+            "utility": utility_name(self._settings.get("utility", COVERAGE)),
             "accept_within": self._settings.seconds("accept within"),
             "window": self._times() or None,
             "tasks": self._tasks.entries,
@@ -234,7 +151,3 @@ class _Reader:
             return (self._tasks if table == "tasks" else self._workers).place(at, field)
         setting = folded(f"window {field}" if table == "window" else field)
         return self._settings.places.get(setting, str(self._book.path))
-
-
-def _keyword(utility: str) -> str:
-    return folded(utility) if folded(utility) in (COVERAGE, DIVERSITY) else str(utility)

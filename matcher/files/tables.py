@@ -42,8 +42,10 @@ class Sheet(Protocol):
 
 
 class CsvSheet:
-    def __init__(self, path: Path, limit: int = limits.MAX_FILE_BYTES) -> None:
-        self.path, self.name, self._limit = path, str(path), limit
+    def __init__(self, path: Path, *, is_log: bool = False) -> None:
+        self.path, self.name = path, str(path)
+        self._limit = limits.MAX_LOG_BYTES if is_log else limits.MAX_FILE_BYTES
+        self._most = limits.MAX_LOG_ROWS if is_log else limits.MAX_ROWS
         csv.field_size_limit(max(csv.field_size_limit(), limits.MAX_LINE_LENGTH))
 
     def headers(self) -> Iterator[Header]:
@@ -64,6 +66,8 @@ class CsvSheet:
                     return
                 if cells and cells[-1].endswith(_END):
                     break
+                if row > self._most:
+                    raise InputError(f"{self.name}: it has over {self._most:,} rows. Split it.")
                 yield cells
                 row += 1
         except csv.Error:
@@ -148,20 +152,21 @@ class Table:
         for row, cells in enumerate(self.sheet.rows(self.header), self.header.row + 1):
             if not "".join(cells).strip() or cells == self.header.cells:
                 continue
-            if "".join(cells[width:]).strip():
+            if len(cells) > width and "".join(cells[width:]).strip():
                 problems.add(
                     self.place(row),
                     f"it has {len(cells)} cells, and the header has {width}. Put quotes round a "
                     f"cell that holds {quoted(self.header.separator)}.",
                 )
                 continue
-            values = {n: _tidy(cells[at]) for n, at in self.columns.items() if at < len(cells)}
-            values = {name: value for name, value in values.items() if value}
-            for name in [name for name, value in values.items() if value in _BROKEN]:
-                problems.add(
-                    self.place(row),
-                    f"{name} is {values.pop(name)}. Correct it in a spreadsheet program, and save.",
-                )
+            values = {}
+            for name, at in self.columns.items():
+                value = _tidy(cells[at]) if at < len(cells) else ""
+                if value in _BROKEN:
+                    fix = "Correct it in a spreadsheet program, and save."
+                    problems.add(self.place(row), f"{name} is {value}. {fix}")
+                elif value:
+                    values[name] = value
             if _is_total(cells):
                 remark(self.place(row), "it is a row of totals, and is ignored.")
             else:

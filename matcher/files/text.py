@@ -9,7 +9,6 @@ import tempfile
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 from typing import IO, cast
 
@@ -32,15 +31,17 @@ def read_text(path: Path | str) -> str:
 def read_lines(path: Path | str, limit: int = limits.MAX_LOG_BYTES) -> Iterator[str]:
     """The lines of a file too large to hold, each with its newline."""
     with _decoded(Path(path), limit) as stream:
-        for number, line in enumerate(
-            iter(partial(stream.readline, limits.MAX_LINE_LENGTH + 1), ""), 1
-        ):
-            if len(line) > limits.MAX_LINE_LENGTH:
+        lines = 0
+        while block := stream.read(_BLOCK):
+            rest = stream.readline(limits.MAX_LINE_LENGTH)
+            lines += block.count("\n")
+            if len(rest) == limits.MAX_LINE_LENGTH:
                 raise InputError(
-                    f"{path}, line {number}: it has over {limits.MAX_LINE_LENGTH:,} characters. "
+                    f"{path}, line {lines + 1}: it has over {limits.MAX_LINE_LENGTH:,} characters. "
                     "Put each record on a line of its own."
                 )
-            yield _cleaned(line)
+            lines += 1
+            yield from io.StringIO(_cleaned(block + rest))
 
 
 def name_from(file_name: str) -> str:
@@ -76,7 +77,7 @@ def open_bytes(path: Path, limit: int) -> Iterator[IO[bytes]]:
 
 def _cleaned(text: str) -> str:
     """Without the marks that `cat` and `copy` leave, and a code fence copied with it."""
-    text = text.lstrip("\ufeff").removesuffix("\x1a")
+    text = text.lstrip("\ufeff").replace("\n\ufeff", "\n").removesuffix("\x1a")
     return _FENCE.sub("", text) if "```" in text else text
 
 

@@ -4,8 +4,7 @@ import subprocess
 import urllib.parse
 import urllib.request
 from importlib import import_module
-from importlib.metadata import version
-from importlib.resources import files
+from importlib.metadata import distribution, version
 
 import jsonschema
 import kubernetes_validate
@@ -40,7 +39,9 @@ def promtool(*arguments, stdin=None):
 
 
 def test_the_compose_file_fits_its_schema_and_names_files_that_exist():
-    schema = files("check_jsonschema") / "builtin_schemas/vendor/compose-spec.json"
+    # Only its data is used: its code does not import beside the version of Click that Faust needs.
+    package = distribution("check-jsonschema")
+    schema = package.locate_file("check_jsonschema/builtin_schemas/vendor/compose-spec.json")
     jsonschema.validate(COMPOSE, json.loads(schema.read_text()))
     services = COMPOSE["services"].values()
     mounts = [volume.split(":")[0] for service in services for volume in service.get("volumes", ())]

@@ -129,3 +129,8 @@ def test_any_value_anywhere_gives_a_valid_market_or_a_message(data, value):
     assert all(
         problem.startswith("market") and "\\u0000" not in problem[:9] for problem in problems
     )
+
+
+def test_too_many_tasks_are_refused_before_they_are_built(saved):
+    text = '{"tasks": [' + "0," * limits.MAX_TASKS + "0]}"
+    assert "over 1,000,000 tasks" in refusal(saved(text))[0]

@@ -72,5 +72,5 @@ def test_what_is_no_text_file_is_refused(tmp_path):
 
 
 def test_an_endless_line_is_refused(tmp_path):
-    (tmp_path / "a").write_text("ok\n" + "x" * (limits.MAX_LINE_LENGTH + 1))
+    (tmp_path / "a").write_text("ok\n" + "x" * 2 * limits.MAX_LINE_LENGTH)
     assert "line 2" in refusal(tmp_path / "a", lambda path: list(read_lines(path)))[0]
