@@ -1,0 +1,156 @@
+"""What planning costs as markets grow: python -m benchmarks.planner [--quick]"""
+
+import argparse
+import multiprocessing
+import resource
+import statistics
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from typing import NamedTuple
+
+import highspy
+import numpy as np
+
+from benchmarks.markets import generated
+from matcher.graph import build_graph, scaled_rates
+from matcher.market import Market
+from matcher.planning.dependent_rounding import round_dependently
+from matcher.planning.edge_lp import built_in_tasks, edge_lp
+from matcher.planning.online import relax
+from matcher.planning.planner import make_plan
+from matcher.planning.problem import Problem
+from matcher.planning.program import Program
+
+DEGREE = 50
+REPEATS = 3
+SIZES = (10_000, 100_000, 1_000_000)
+QUICK_SIZES = (2_500, 5_000)
+
+
+class LPFigures(NamedTuple):
+    edges: int
+    seconds: float
+    value: float
+    highs_seconds: dict[str, float]
+    """By HiGHS's method."""
+    highs_value: float
+
+
+class PlanFigures(NamedTuple):
+    edges: int
+    seconds: float
+    peak_bytes: float
+    share_of_bound: float
+
+
+def market_of(edges: int) -> Market:
+    """As many tasks as worker types, and three arrivals for each task."""
+    size = edges // DEGREE
+    return generated("bench", size, size, DEGREE, 3 * size, seed=1)
+
+
+def lp_against_highs(edges: int = 100_000, repeats: int = REPEATS) -> LPFigures:
+    """Our time includes building the LP. HiGHS is handed the finished matrix, pruned as ours is."""
+    market = market_of(edges)
+    graph = build_graph(market)
+    problem = Problem(graph, scaled_rates(market), market.horizon)
+    program = edge_lp(problem, built_in_tasks(graph), tight=True).program
+    value = relax(problem, tight=True).value  # also loads the kernel
+    seconds, _ = _timed(lambda: relax(problem, tight=True).value, repeats)
+    direct = {
+        method: _timed(lambda method=method: _highs(program, method), repeats)
+        for method in ("simplex", "ipm")
+    }
+    highs_seconds = {method: took for method, (took, _) in direct.items()}
+    return LPFigures(len(graph.edge_task), seconds, value, highs_seconds, direct["simplex"][1])
+
+
+def plan_cost(edges: int, repeats: int = REPEATS) -> PlanFigures:
+    """A whole lookahead plan, in a process of its own so that the peak memory is its own."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_plan_cost, edges, repeats).result()
+
+
+def rounding_seconds(edges: int = 100_000, repeats: int = REPEATS) -> float:
+    """Dependent rounding of a graph in which every edge is fractional."""
+    random = np.random.default_rng(1)
+    graph = build_graph(market_of(edges))
+    flow = random.uniform(0.01, 0.99, len(graph.edge_task))
+
+    def draw() -> float:
+        return float(round_dependently(graph.edge_task, graph.edge_worker, flow, random).sum())
+
+    draw()
+    return _timed(draw, repeats)[0]
+
+
+def _plan_cost(edges: int, repeats: int) -> PlanFigures:
+    market = market_of(edges)
+    make_plan(market_of(min(edges, 50_000)), "lookahead")  # loads the kernels
+
+    def share_of_bound() -> float:
+        plan = make_plan(market, "lookahead")
+        return plan.lp_value / plan.bound
+
+    seconds, share = _timed(share_of_bound, repeats)
+    # Linux reports kibibytes, and macOS bytes.
+    unit = 1 if sys.platform == "darwin" else 1024
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+    return PlanFigures(len(build_graph(market).edge_task), seconds, peak, share)
+
+
+def _highs(program: Program, method: str) -> float:
+    lp = highspy.HighsLp()
+    lp.num_row_, lp.num_col_ = program.matrix.shape
+    lp.sense_ = highspy.ObjSense.kMaximize
+    lp.col_cost_, lp.col_upper_, lp.row_upper_ = program.gain, program.upper, program.limit
+    lp.col_lower_, lp.row_lower_ = np.zeros(lp.num_col_), np.full(lp.num_row_, -np.inf)
+    lp.a_matrix_.start_, lp.a_matrix_.index_ = program.matrix.indptr, program.matrix.indices
+    lp.a_matrix_.value_ = program.matrix.data
+    solver = highspy.Highs()
+    solver.setOptionValue("output_flag", False)
+    solver.setOptionValue("solver", method)
+    solver.passModel(lp)
+    solver.run()
+    if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        raise RuntimeError(f"HiGHS ended with {solver.getModelStatus()}")
+    return solver.getObjectiveValue()
+
+
+def _timed(work: Callable[[], float], repeats: int) -> tuple[float, float]:
+    """The median of the seconds, and the last result."""
+    seconds = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = work()
+        seconds.append(time.perf_counter() - start)
+    return statistics.median(seconds), result
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="toy sizes, each run once")
+    quick = parser.parse_args().quick
+    sizes, repeats = (QUICK_SIZES, 1) if quick else (SIZES, REPEATS)
+
+    lp = lp_against_highs(sizes[1], repeats)
+    print(f"The LP at {lp.edges:,} edges: {lp.seconds:.2f} s")
+    print(f"  its value is {lp.value / lp.highs_value:.6f} of the optimum that HiGHS finds")
+    for method, seconds in lp.highs_seconds.items():
+        print(f"  HiGHS directly, {method}: {seconds:.2f} s; ours is {lp.seconds / seconds:.2f}×")
+    print(f"Dependent rounding of {lp.edges:,} edges: {rounding_seconds(sizes[1], repeats):.2f} s")
+
+    print("\n| Edges | Whole lookahead plan | Peak memory | LP value / bound |\n|--:|--:|--:|--:|")
+    for edges in sizes:
+        plan = plan_cost(edges, repeats)
+        print(
+            f"| {plan.edges:,} | {plan.seconds:.1f} s | {plan.peak_bytes / 1e9:.2f} GB "
+            f"| {plan.share_of_bound:.5f} |",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    main()
