@@ -3,7 +3,7 @@
 from matcher.simulation.results import PolicyResult, Simulation
 from matcher.terminal import amount
 
-HEADERS = ("policy", "utility", "± 95%", "of hindsight", "of LP", "LP", "floor", "slots filled")
+HEADERS = ("policy", "utility", "± 95%", "of hindsight", "of LP", "LP", "floor", "slots")
 
 
 def heading(simulation: Simulation) -> str:
@@ -45,7 +45,7 @@ def _row(result: PolicyResult, slots: int | None) -> tuple[str, ...]:
         _share(result.ratio_to_bound, "-"),
         "-" if result.bound is None else amount(result.bound),
         _share(result.floor, "none"),
-        filled if slots is None else f"{filled} of {slots:,}",
+        filled if slots is None else f"{filled}/{slots:,}",
     )
 
 
