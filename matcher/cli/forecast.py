@@ -24,10 +24,16 @@ def command(
         ),
     ],
     market: Annotated[
-        Path | None, typer.Option(help="Take the tasks and the known worker types from here.")
+        Path | None,
+        typer.Option(
+            "--market",
+            metavar="MARKET",
+            help="Take the tasks and the known worker types from here.",
+        ),
     ] = None,
     out: Annotated[
-        Path | None, typer.Option(help="Write a JSON market, ready for `matcher plan`.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Write a JSON market, ready for `matcher plan`."),
     ] = None,
     window: Annotated[
         str | None,

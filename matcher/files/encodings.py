@@ -47,7 +47,9 @@ def is_partly_utf8(sample: bytes) -> bool:
     text = sample.decode(errors="replace")
     foreign = [character for character in text if not character.isascii()]
     in_words = re.search(r"[A-Za-z][À-ÿ][a-z]", text)
-    return bool(in_words) or 2 * foreign.count("\ufffd") < len(foreign)
+    # Many Chinese characters happen to be UTF-8 for something else.
+    chinese = "\ufffd" not in sample.decode("gb2312", "replace")
+    return not chinese and (bool(in_words) or 2 * foreign.count("\ufffd") < len(foreign))
 
 
 def code_page(sample: bytes) -> str | None:

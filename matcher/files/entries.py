@@ -55,7 +55,10 @@ class Entries:
         if self._by_skill:
             first = self._spellings.setdefault(folded(given).rstrip("."), given)
             if first != given:
-                remark(self.table.place(row), f"{quoted(given)} is not the id {quoted(first)}.")
+                remark(
+                    self.table.place(row),
+                    f"{quoted(given)} and {quoted(first)} count as two ids. Is one a slip?",
+                )
 
     def _survey(self, most: int) -> set[str]:
         """The distinct cells that should hold numbers."""

@@ -19,7 +19,7 @@ from matcher.files.problems import remark
 
 _BLOCK = 1024**2
 _FENCE = re.compile(r"^```\w* *$", re.MULTILINE)
-_FOREIGN_WORD = re.compile(r"[!-~]{0,20}[^\x00-\x7f][^\s,;|\"]{0,20}")
+_FOREIGN_WORD = re.compile(r"\w{0,20}[^\x00-\x7f][^\s,;|\"]{0,20}")
 
 
 def read_text(path: Path | str) -> str:

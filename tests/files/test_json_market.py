@@ -16,15 +16,6 @@ from tests.files.samples import MARKET, refusal
 TEXT = market_json(MARKET).decode()
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(text):
-        (tmp_path / "m.json").write_text(text)
-        return tmp_path / "m.json"
-
-    return save
-
-
 def test_a_written_market_reads_back_the_same(saved):
     assert load_market(saved(TEXT)) == MARKET
     assert load_market(saved(TEXT.replace('"capacity": 2', '"capacity": 2.0'))) == MARKET
@@ -65,7 +56,7 @@ def test_a_written_market_reads_back_the_same(saved):
 )
 def test_one_fault_gets_one_message_with_its_place(saved, old, new, message):
     (problem,) = refusal(saved(TEXT.replace(old, new)))
-    assert "m.json" in problem
+    assert "saved" in problem
     assert message in problem
 
 

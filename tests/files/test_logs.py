@@ -18,15 +18,6 @@ def arrivals(path, market=None, order=None, zone=UTC):
     return [(at, kind.id, kind.skills) for at, kind in zip(log.times, kinds, strict=True)]
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(text):
-        (tmp_path / "log").write_text(text)
-        return tmp_path / "log"
-
-    return save
-
-
 @pytest.mark.parametrize(
     "text",
     [

@@ -105,7 +105,7 @@ def test_a_missing_table_is_named_with_its_likely_file(tmp_path):
 
 def test_ids_that_nearly_agree_are_pointed_out(tmp_path, caplog):
     load_market(folder(tmp_path, tasks=TASKS + "Site,1,sql,1\n"))
-    assert 'row 5: "Site" is not the id "site"' in caplog.text
+    assert 'row 5: "Site" and "site" count as two ids' in caplog.text
 
 
 def test_settings_carry_the_rest_of_a_market(tmp_path):
