@@ -7,6 +7,7 @@ demo: .venv/.broker
 	$(BIN)/matcher demo
 
 test: .venv/.dev
+	sh tests/system-tools.sh
 	$(BIN)/pytest -n 2 --dist loadfile
 
 lint: .venv/.dev
@@ -17,6 +18,7 @@ lint: .venv/.dev
 
 soak: .venv/.dev
 	$(BIN)/python -m tests.soak
+	$(BIN)/pytest -m soak
 
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks.speed

@@ -13,7 +13,9 @@ from matcher.market import COVERAGE, Member, Task
 
 STATE_FORMAT = 1
 
-Count = Annotated[int, Meta(ge=0)]
+Count = Annotated[int, Meta(ge=0, le=2**53)]
+Finite = Annotated[float, Meta(ge=-1e300, le=1e300)]
+Positive = Annotated[float, Meta(ge=0, le=1e18)]
 
 
 class StateError(MatcherError):
@@ -27,26 +29,26 @@ class Seat(Struct, frozen=True, array_like=True, gc=False):
     arrival: str
     worker: str | None
     member: Member
-    gain: float
-    expires: float | None
+    gain: Finite
+    expires: Positive | None
 
 
 class Progress(Struct):
     """The running figures of a market's round."""
 
     arrivals: Count = 0
-    utility: float = 0.0
-    now: float = 0.0
+    utility: Finite = 0.0
+    now: Positive = 0.0
     """The latest time of any event, in seconds since 1970."""
     seen: Count = 0
     """Arrivals counted against the plan's horizon."""
-    slack: float = 0.0
+    slack: Finite = 0.0
     """How far lookahead is ahead of its floor, in expectation."""
-    started: float | None = None
+    started: Positive | None = None
     """The time of the first arrival."""
-    pace_arrivals: float = 0.0
-    pace_seconds: float = 0.0
-    pace_at: float | None = None
+    pace_arrivals: Positive = 0.0
+    pace_seconds: Positive = 0.0
+    pace_at: Positive | None = None
     """`pace_arrivals` came in the `pace_seconds` before this time."""
 
 
@@ -169,6 +171,16 @@ def decode_state(data: bytes, kind: type[Stored]) -> Stored:
                 f"The state has format {version}, and this release reads format {STATE_FORMAT}. "
                 "Upgrade gig-matcher here."
             )
-        return msgspec.msgpack.decode(data, type=kind)
+        stored = msgspec.msgpack.decode(data, type=kind)
     except (msgspec.DecodeError, ValueError, OverflowError, RecursionError) as error:
         raise StateError(f"The state is damaged ({printable(str(error))}).") from None
+    if isinstance(stored, State) and not _holds_together(stored):
+        raise StateError("The state is damaged (its teams do not match its tasks).")
+    return stored
+
+
+def _holds_together(state: State) -> bool:
+    return all(task.id == key for key, task in state.tasks.items()) and all(
+        key in state.tasks and {seat.task for seat in team} == {key}
+        for key, team in state.teams.items()
+    )

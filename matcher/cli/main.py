@@ -41,9 +41,13 @@ def _root(
     pass
 
 
-def main() -> None:
+def build_app() -> typer.Typer:
     app = new_app("Match arriving workers to tasks that need a mix of skills.")
     app.callback()(_root)
     for name in COMMANDS:
         app.command(name)(import_module(f"matcher.cli.{name}").command)
-    run_app(app)
+    return app
+
+
+def main() -> None:
+    run_app(build_app())

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from matcher.compiled import lean
+from matcher.limits import MAX_HORIZON
 from matcher.plan import Plan
 from matcher.policies.layout import Records
 from matcher.state import Progress
@@ -76,7 +77,8 @@ def _pace(forecast: Forecast, count: float, seconds: float) -> float:
 def _left(forecast: Forecast, pace: float, now: float, uncounted: float) -> float:
     if forecast.pace == 0:
         return max(0.0, uncounted)
-    return pace * min(forecast.length, max(0.0, forecast.end - max(now, forecast.start)))
+    seconds = min(forecast.length, max(0.0, forecast.end - max(now, forecast.start)))
+    return min(pace * seconds, MAX_HORIZON)
 
 
 @lean

@@ -14,7 +14,7 @@ def read_runs(path: Path, market: Market) -> list[list[str]]:
     """Ids are split on spaces, or on commas, semicolons or tabs, which lets them hold spaces."""
     known, runs = {worker.id for worker in market.workers}, []
     for number, line in enumerate(read_text(path).splitlines(), 1):
-        run = []
+        run: list[str] = []
         for part in [line] if known.issuperset(line.split()) else _SEPARATORS.split(line):
             cell = part.strip().strip('"')
             run += [cell] if cell in known else cell.split()
