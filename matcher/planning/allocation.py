@@ -1,5 +1,6 @@
 """What the offline solver returns: who joins which task, and what stays missing."""
 
+import math
 from typing import Literal
 
 import numpy as np
@@ -53,7 +54,7 @@ class Allocation(Struct, frozen=True):
 
 def head_counts(market: Market) -> Floats:
     """How many workers each entry stands for: its rate, to the nearest whole number, halves up."""
-    return np.floor(np.array([worker.rate for worker in market.workers], float) + 0.5)
+    return np.array([math.floor(worker.rate + 0.5) for worker in market.workers], float)
 
 
 def deal(graph: Graph, counts: Floats, seats: Ints) -> list[Assignment]:

@@ -56,7 +56,8 @@ class Annealer:
         node = np.column_stack([tasks, len(graph.task_capacity) + workers]).ravel()
         others = seats.copy()
         others[lp.edges] = 0
-        supply = rates * graph.worker_capacity - totals(graph.edge_worker, others, len(rates))
+        supply = rates * graph.worker_capacity
+        supply -= totals(graph.edge_worker, others, len(rates))
         room = np.minimum(np.concatenate([graph.task_capacity, supply]), 2**62).astype(np.int64)
         ends, weight = np.argsort(node, kind="stable"), graph.need_weight[lp.needs]
         self._edges, self._others = lp.edges, others

@@ -96,7 +96,7 @@ class EdgeLP:
 
 def edge_lp(problem: Problem, tasks: Flags, *, tight: bool) -> EdgeLP:
     """The LP of the chosen tasks, without the edges and needs that can add nothing."""
-    graph, slots, held = problem.graph, problem.free_slots(), problem.need_counts()
+    graph, slots, held = problem.graph, problem.free_slots(), problem.need_counts().astype(float)
     diverse = tasks_under(graph, DIVERSITY)
     wanted = (tasks & (slots > 0))[graph.need_task] & (graph.need_weight > 0)
     wanted &= diverse[graph.need_task] | (held == 0)
@@ -105,7 +105,7 @@ def edge_lp(problem: Problem, tasks: Flags, *, tight: bool) -> EdgeLP:
     meets, rate = graph.meets[edges], problem.rates[worker]
     offered = meets.T @ rate
     needs = np.flatnonzero(wanted & (offered > 0))
-    meets, offered, held = meets[:, needs], offered[needs], held[needs].astype(float)
+    meets, offered, held = meets[:, needs], offered[needs], held[needs]
     concave = diverse[graph.need_task[needs]]
 
     once = _arrives(rate, problem.horizon) if tight else 1
@@ -144,7 +144,7 @@ def built_in_tasks(graph: Graph) -> Flags:
     return tasks_under(graph, COVERAGE, DIVERSITY)
 
 
-def totals(groups: Ints, amounts: Floats, count: int) -> Floats:
+def totals(groups: Ints, amounts: Floats | Ints, count: int) -> Floats:
     return np.bincount(groups, amounts, count).astype(float)
 
 

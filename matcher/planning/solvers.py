@@ -6,6 +6,7 @@ Deadlines are on the clock of time.monotonic.
 import math
 import time
 import warnings
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -44,8 +45,9 @@ def solve_integer(program: Program, whole: Ints, deadline: float) -> tuple[Float
     )
     if not _run(problem, deadline, mip_rel_gap=0, mip_abs_gap=1e-9):
         return None, math.inf
-    proved = -problem.solver_stats.extra_stats.mip_dual_bound * scale
-    found = problem.solver_stats.extra_stats.primal_solution_status == 2  # HiGHS: feasible
+    info: Any = problem.solver_stats.extra_stats
+    proved = -info.mip_dual_bound * scale
+    found = info.primal_solution_status == 2  # HiGHS's code for feasible
     return values.value if found else None, proved if proved > 0 else math.inf
 
 

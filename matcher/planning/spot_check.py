@@ -10,7 +10,8 @@ from matcher.graph import Graph
 from matcher.market import Member, Task
 from matcher.utility import BUILT_IN, find_utility, team_value
 
-_TRIALS = 2_000
+_TRIALS = (200, 2_000)  # least and most, for each utility
+_TRIALS_PER_EDGE = 10
 _LARGEST_TEAM = 12
 _TOLERANCE = 1e-9
 
@@ -29,7 +30,8 @@ def spot_check(graph: Graph) -> None:
     draw = random.Random(0)
     for name, tasks in users.items():
         draw.shuffle(tasks)
-        for trial in range(_TRIALS):
+        trials = np.clip(_TRIALS_PER_EDGE * np.diff(starts)[tasks].sum(), *_TRIALS)
+        for trial in range(trials):
             i = tasks[trial % len(tasks)]
             task = market.tasks[i]
             largest = min(task.capacity or _LARGEST_TEAM, _LARGEST_TEAM)

@@ -1,0 +1,65 @@
+import csv
+import json
+
+import pytest
+
+from tests.kafka import run
+
+MARKET = {
+    "market": "shop",
+    "tasks": [{"id": "=SUM(A1)\x1b[2J", "capacity": 2, "weights": {"sql": 4, "[red]law": 1}}],
+    "workers": [{"id": "@analyst", "skills": ["sql"], "rate": 2.4}],
+}
+
+
+@pytest.fixture
+def market(tmp_path):
+    path = tmp_path / "shop.json"
+    path.write_text(json.dumps(MARKET))
+    return path
+
+
+def test_json_is_one_document_on_standard_output_and_the_same_in_the_file(market, tmp_path):
+    result = run("solve", market, "--method", "exact", "--json", "--out", tmp_path / "teams.json")
+    task = MARKET["tasks"][0]["id"]
+    assert json.loads(result.stdout) == {
+        "market": "shop",
+        "method": "exact",
+        "utility": 4,
+        "bound": 4,
+        "gap": 0,
+        "assignments": [{"task": task, "worker": "@analyst", "copy": 1}],
+        "shortfalls": [{"task": task, "skill": "[red]law", "weight": 1, "reason": "nobody_has_it"}],
+        "format": 1,
+    }
+    assert (tmp_path / "teams.json").read_text() == result.stdout
+    assert "1 of 1 are not whole" in result.stderr
+
+
+def test_names_stay_text_in_the_summary_and_in_csv(market, tmp_path):
+    result = run("solve", market, "--out", tmp_path / "teams.CSV")
+    assert "this allocation is optimal" in result.stdout
+    assert all(
+        text in result.stdout for text in ("[red]law", "\\x1b[2J", "no worker has the skill")
+    )
+    assert list(csv.reader((tmp_path / "teams.CSV").read_text().splitlines())) == [
+        ["task", "worker", "copy"],
+        ["'=SUM(A1)\x1b[2J", "'@analyst", "1"],
+    ]
+
+
+def test_a_users_utility_is_named_on_the_command_line(market):
+    market.write_text(json.dumps(MARKET | {"utility": "mine"}))
+    result = run("solve", market, "--utility", "mine=matcher.utility:diversity", "--json")
+    assert json.loads(result.stdout)["utility"] == pytest.approx(8**0.5)
+
+
+@pytest.mark.parametrize(
+    ("out", "message"),
+    [("shop.json", "is an input"), ("no/a.csv", "folder that exists"), ("a.xlsx", "CSV or JSON")],
+)
+def test_a_destination_that_cannot_serve_is_refused_before_solving(market, out, message):
+    result = run("solve", market, "--out", market.parent / out)
+    assert (result.returncode, result.stdout) == (2, "")
+    assert message in result.stderr
+    assert json.loads(market.read_text()) == MARKET
