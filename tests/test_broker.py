@@ -6,7 +6,8 @@ import pytest
 
 from matcher.broker import HOST, Broker, free_ports
 from matcher.errors import InputError, MatcherError
-from tests.kafka import BIN, Kafka, Process, run, wait_until_gone
+from tests.kafka import Kafka
+from tests.processes import BIN, Process, run, wait_until_gone
 
 
 def test_the_broker_dies_with_its_parent_and_restarts_on_its_data(tmp_path):
@@ -48,3 +49,13 @@ def test_a_folder_with_someone_elses_logs_is_left_alone(tmp_path):
     with pytest.raises(InputError, match="empty folder"):
         Broker(tmp_path).start()
     assert [path.name for path in tmp_path.rglob("*")] == ["logs"]
+
+
+def test_a_fetch_that_fails_says_so_and_leaves_no_half_filled_cache(tmp_path):
+    nobody = f"http://{HOST}:{free_ports(1)[0]}"
+    offline = {"XDG_CACHE_HOME": str(tmp_path), "https_proxy": nobody, "no_proxy": ""}
+    result = run("broker", "--port", free_ports(1)[0], "--data", tmp_path / "data", env=offline)
+    assert result.returncode == 1
+    (line,) = result.stderr.splitlines()
+    assert "jars could not be fetched" in line
+    assert [path.name for path in tmp_path.rglob("*")] == ["gig-matcher"]

@@ -1,5 +1,6 @@
 """`matcher audit`"""
 
+import gc
 from typing import TYPE_CHECKING, get_args
 
 import typer
@@ -23,6 +24,7 @@ def command(connection: "Connection", utility: Utilities = None, as_json: AsJson
     from matcher.stream.audit.findings import Outcome
 
     register_utilities(utility)
+    gc.disable()  # the audit makes no cycles, and would have its millions of seats scanned for them
     findings = audit(connection, progress, note)
     outcomes = {name: findings.outcomes[name] for name in get_args(Outcome)}
     if as_json:

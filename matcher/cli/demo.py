@@ -50,7 +50,8 @@ def command(seed: Seed = 0, as_json: AsJson = False) -> None:
 
 
 def _broker(folder: Path) -> "Broker | None":
-    from matcher.broker import Broker, BrokerUnavailable, runtime
+    from matcher.broker import Broker
+    from matcher.java import BrokerUnavailable, runtime
 
     try:
         with progress("Finding Apache Kafka (the first run fetches 45 MB)"):

@@ -71,6 +71,8 @@ async def read_status(
                 partition=topics.home(market),
                 round=plan.round,
                 plan=plan.id,
+                open_tasks=len(plan.market.tasks),
+                free_slots=sum(task.capacity or 0 for task in plan.market.tasks),
             )
         elif only is None:
             continue

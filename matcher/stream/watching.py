@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncGenerator
+from typing import Any
 
 import msgspec
 from aiokafka import TopicPartition
@@ -30,7 +31,7 @@ async def follow(
 ) -> AsyncGenerator[Record | DeadLetter, None]:
     """Committed records without end, from each partition's last few unless `from_start`."""
     topics = await find_topics(connection)
-    decoders = {
+    decoders: dict[str, msgspec.json.Decoder[Any]] = {
         topics.assignments: msgspec.json.Decoder(Decision | Released),
         topics.dead_letters: msgspec.json.Decoder(DeadLetter),
     }

@@ -3,7 +3,7 @@ import signal
 
 import pytest
 
-from tests.kafka import BIN, Process, run, wait_until_gone
+from tests.processes import BIN, Process, run, wait_until_gone
 
 
 def test_the_demo_gives_the_same_figures_through_kafka_and_without_it(tmp_path):

@@ -80,7 +80,7 @@ class Soak:
             print("       an audit beside the traffic is clean", flush=True)
         if self.rng.random() < 0.2:
             self.change_a_plan()
-        time.sleep(self.rng.uniform(0, 2))
+        time.sleep(self.rng.uniform(0, 1))
         fault = chaos.strike()
         self.faults[fault] += 1
         sent, decided = load.traffic.sent["arrivals"], load.seen["decisions"]

@@ -18,7 +18,7 @@ def a_plan(name="m", **changes):
 
 
 def replan_of(plan):
-    return replace(plan, basis=Basis(plan.origin, 0, 0, (0.0,)))
+    return replace(plan, basis=Basis(plan.origin, offset=0, arrivals=0, pace=0.0, observed=(0.0,)))
 
 
 def on_plans(kafka, action):

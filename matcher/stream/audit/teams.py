@@ -1,6 +1,7 @@
 """The rules for one worker and one task, stated again without the engine."""
 
 import math
+import sys
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -13,7 +14,10 @@ from matcher.events import Arrival
 from matcher.market import COVERAGE, DIVERSITY, Member, Task, WorkerType, skill_key
 from matcher.utility import team_value
 
-_key = lru_cache(maxsize=2**16)(skill_key)
+
+@lru_cache(maxsize=2**16)
+def _key(skill: str) -> str:
+    return sys.intern(skill_key(skill))
 
 
 class Worker(NamedTuple):
@@ -80,9 +84,9 @@ class Team:
 
     def __init__(self, task: Task | None = None, utility: str = COVERAGE) -> None:
         self.size = 0
-        self.people: Counter[str | None] = Counter()
+        self.people: Counter[str] = Counter()
         self._seats: dict[str, list[Held]] = {}
-        self._counts: Counter[str] = Counter()
+        self._counts: dict[str, int] = {}
         self.define(task, utility)
 
     def define(self, task: Task | None, market_utility: str) -> None:
@@ -113,7 +117,7 @@ class Team:
             return False
         if worker.tasks is not None:
             return task_id in worker.tasks
-        return self.task is None or not worker.keys.isdisjoint(self._needs)
+        return self.task is None or not self._needs.keys().isdisjoint(worker.keys)
 
     def rises(self, worker: Worker) -> dict[str, float] | None:
         """How much each skill's term would rise. None under a user's own utility."""
@@ -121,7 +125,7 @@ class Team:
             return None
         rises = {}
         for key in worker.keys & self._needs.keys():
-            (skill, weight), n = self._needs[key], self._counts[key]
+            (skill, weight), n = self._needs[key], self._counts.get(key, 0)
             if weight and self.utility == DIVERSITY:
                 rises[skill] = math.sqrt(weight * (n + 1)) - math.sqrt(weight * n)
             elif weight and not n:
@@ -138,11 +142,13 @@ class Team:
     def value(self, *joining: Member) -> float | None:
         members = [seat.worker.member for seat in self if seat.worker]
         with suppress(MatcherError):
-            return self.task and team_value(self.utility, self.task, [*members, *joining])
+            if self.task is not None:
+                return team_value(self.utility, self.task, [*members, *joining])
         return None
 
     def _count(self, seat: Held, step: int) -> None:
         self.size += step
-        self.people[seat.person] += step
+        if seat.person:
+            self.people[seat.person] += step
         for key in seat.worker.keys if seat.worker else ():
-            self._counts[key] += step
+            self._counts[key] = self._counts.get(key, 0) + step

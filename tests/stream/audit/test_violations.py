@@ -230,3 +230,25 @@ def test_the_command_passes_a_true_log_and_then_names_a_planted_decision(story):
     kafka.delete_records("events", HOME, 3)
     kafka.delete_records("assignments", HOME, -1)
     assert "oldest records have been deleted" in str(kafka.assert_clean_audit()["unchecked"])
+
+
+def test_gains_under_a_users_utility_are_checked_against_the_function_given(kafka, tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "true = lambda task, team: len(team) ** 0.5\nother = lambda task, team: len(team)\n"
+    )
+    env = {"PYTHONPATH": str(tmp_path)}
+    kafka.publish(make_plan(MARKET, "greedy", estimate=False), partitions=1)
+    task = {"id": "crowd", "capacity": 3, "weights": {"x": 1}, "utility": "mine"}
+    joining = [{"id": name, "market": "m", "skills": ["x"]} for name in ("a1", "a2")]
+    leaving = event("declined", "e2", arrival="a1", task="crowd")
+    kafka.produce([event("task_opened", "e1", task=task), *joining, leaving])
+    kafka.start_node("--utility", "mine=mine:true", env=env, ready=False)
+    kafka.read(at_least=3)
+
+    def audit(*options):
+        return json.loads(kafka.run("audit", "--json", *options, env=env).stdout)
+
+    without, right, wrong = audit(), *(audit(f"--utility=mine=mine:{f}") for f in ("true", "other"))
+    assert (without["ok"], right["ok"], right["unchecked"]) == (True, True, [])
+    assert "register it with --utility" in str(without["unchecked"])
+    assert wrong["violation_counts"] == {"gain": 1, "state": 1}
