@@ -95,7 +95,7 @@ def bare(broker, prefix, size):
             enable_auto_commit=False,
             auto_offset_reset="earliest",
             isolation_level="read_committed",
-            max_partition_fetch_bytes=2 << 20,
+            max_partition_fetch_bytes=4 << 20,
             **shared,
         )
         producer = AIOKafkaProducer(transactional_id=prefix, max_batch_size=1_000_000, **shared)

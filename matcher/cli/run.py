@@ -8,7 +8,7 @@ import typer
 
 from matcher.cli.kafka import Partitions, ReplicationFactor, interrupt_on_sigterm, with_connection
 from matcher.cli.options import Utilities, register_utilities
-from matcher.errors import InputError
+from matcher.errors import InputError, MatcherError
 
 if TYPE_CHECKING:
     from matcher.stream.connection import Connection
@@ -46,7 +46,7 @@ def command(
         raise InputError("--max-skew or --session-timeout is not a number. Give it in seconds.")
     interrupt_on_sigterm()
     with suppress(KeyboardInterrupt):
-        from matcher.stream.logs import start_logging
+        from matcher.stream.logs import log, start_logging
         from matcher.stream.node import Node, Settings
         from matcher.stream.probes import serve_probes
 
@@ -56,5 +56,11 @@ def command(
         node = Node(
             connection, Settings(partitions, replication_factor, max_skew, session_timeout, standby)
         )
-        with serve_probes(node, metrics_host, metrics_port) as port:
-            connection.run(node.run(f"{metrics_host}:{port}"))
+        try:
+            with serve_probes(node, metrics_host, metrics_port) as port:
+                connection.run(node.run(f"{metrics_host}:{port}"))
+        except MatcherError as error:
+            if log_format is LogFormat.text:
+                raise
+            log.error("%s", error)
+            raise typer.Exit(1) from None

@@ -8,14 +8,17 @@ from typing import Any, NamedTuple, Protocol
 
 from aiokafka.record.default_records import DefaultRecordBatch, DefaultRecordBatchBuilder
 from aiokafka.record.memory_records import MemoryRecords
+from aiokafka.record.util import calc_crc32c
 
 from matcher.stream.letters import Headers
 
-_MAX_BATCH_BYTES = 1_000_000  # a broker's default limit is 1,048,588
+MAX_BATCH_BYTES = 1_000_000  # a broker's default limit is 1,048,588
 _ENOUGH_RECORDS = 50_000
 _ENOUGH_BYTES = 32 << 20
 _FRAME = struct.Struct(">qi")
-_GZIP = 1
+_HEADER = struct.Struct(">qiibIhiqqqhii")
+_CHECKSUM_AT, _ATTRIBUTES_AT, _PRODUCER_AT, _COUNT_AT = 17, 21, 43, 57
+_GZIP, _TRANSACTIONAL = 0x01, 0x10
 
 Outgoing = tuple[int, bytes | None, bytes | None, Headers]
 """A record to write: its timestamp in milliseconds, key, value and headers."""
@@ -86,19 +89,14 @@ def unpack(fetched: Fetched, offset: int) -> Batch:
     return result
 
 
-def pack(
-    records: Sequence[Outgoing], producer_id: int = -1, epoch: int = -1, sequence: int = -1
-) -> list[bytes]:
-    """Batches that a broker with default limits accepts. With a producer id, transactional."""
-    batches: list[bytes] = []
+def pack(records: Sequence[Outgoing]) -> list[bytearray]:
+    """Batches that a broker with default limits accepts."""
+    batches: list[bytearray] = []
     done = 0
     while done < len(records):
         _, key, value, _ = records[done]
-        oversized = len(key or b"") + len(value or b"") > _MAX_BATCH_BYTES
-        first = sequence if sequence < 0 else (sequence + done) % 2**31
-        builder = DefaultRecordBatchBuilder(
-            2, _GZIP * oversized, producer_id >= 0, producer_id, epoch, first, _MAX_BATCH_BYTES
-        )
+        oversized = len(key or b"") + len(value or b"") > MAX_BATCH_BYTES
+        builder = DefaultRecordBatchBuilder(2, _GZIP * oversized, 0, -1, -1, -1, MAX_BATCH_BYTES)
         append, count = builder.append, 0
         for timestamp, key, value, headers in records[done:]:
             if append(count, timestamp, key, value, headers) is None:
@@ -107,6 +105,23 @@ def pack(
         batches.append(builder.build())
         done += count
     return batches
+
+
+def wrap(records: memoryview, count: int, timestamp: int) -> bytearray:
+    """A batch around records that are already encoded. It has no checksum until it is sealed."""
+    length = _HEADER.size - _FRAME.size + len(records)
+    header = _HEADER.pack(
+        0, length, -1, 2, 0, 0, count - 1, timestamp, timestamp, -1, -1, -1, count
+    )
+    return bytearray().join([header, records])
+
+
+def seal(batch: bytearray, producer_id: int, epoch: int, sequence: int) -> int:
+    """Make a batch part of a producer's transaction. Returns the next batch's sequence number."""
+    batch[_ATTRIBUTES_AT + 1] |= _TRANSACTIONAL
+    struct.pack_into(">qhi", batch, _PRODUCER_AT, producer_id, epoch, sequence)
+    struct.pack_into(">I", batch, _CHECKSUM_AT, calc_crc32c(memoryview(batch)[_ATTRIBUTES_AT:]))
+    return (sequence + int.from_bytes(batch[_COUNT_AT : _HEADER.size])) % 2**31
 
 
 def _frames(data: bytes) -> Iterator[tuple[int, bytes, int | None]]:

@@ -5,6 +5,7 @@ record at a time, and outside our transactions.
 """
 
 import asyncio
+import time
 from collections.abc import Awaitable, Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
@@ -23,6 +24,7 @@ from matcher.engine import Engine
 from matcher.state import State
 from matcher.stream.assignor import deal
 from matcher.stream.connection import Connection
+from matcher.stream.threads import in_thread
 
 Result = TypeVar("Result")
 OnAssigned = Callable[[set[int], bool], None]
@@ -87,19 +89,36 @@ class MatcherApp(faust.App):
         super().__init__(connection.prefix, web_enabled=False, stream_wait_empty=False)
         self.connection, self.session_timeout, self.events = connection, session_timeout, topic
         self.held: set[int] = set()
+        self.busy_since: float | None = None
         self._membership = (-1, "")
         self._tell_assigned = on_assigned
-        self.agent(self.topic(topic, schema=_Unchanged(), acks=False), name="match")(_match)
+        self.agent(self.topic(topic, schema=_Unchanged(), acks=False), name="match")(self._match)
 
-    async def deliver(self, partition: int, step: Callable[[], Result]) -> Result:
-        """Have the agent run the step that matches one batch."""
-        done: asyncio.Future[Result] = self.loop.create_future()
+    async def deliver(self, partition: int, step: Callable[[], None], *, slow: bool) -> None:
+        """Have the agent match one batch. If it is `slow`, the event loop carries on meanwhile."""
+        done: asyncio.Future[None] = self.loop.create_future()
         # Faust keeps the last message, so the agent empties it lest it pin a lost partition.
-        value: Any = [(step, done)]
+        value: Any = [(step, slow, done)]
         message = Message(self.events, partition, 0, 0.0, 0, None, None, value, None, 0, 0)
         message.generation_id = self.consumer_generation_id
         await self.topics.on_message(message)
-        return await done
+        await done
+
+    async def _match(self, batches: Any) -> None:
+        async for batch in batches:
+            await self._run(*batch.pop())
+
+    async def _run(self, step: Callable[[], None], slow: bool, done: asyncio.Future[None]) -> None:
+        self.busy_since = time.monotonic()
+        try:
+            if not done.done():
+                await in_thread(step) if slow else step()
+            if not done.done():
+                done.set_result(None)
+        except Exception as error:
+            if not done.done():
+                done.set_exception(error)
+        self.busy_since = None
 
     @property
     def joined(self) -> bool:
@@ -120,7 +139,7 @@ class MatcherApp(faust.App):
                 return False
             return not reply.error_code
 
-        return await self._in_thread(ask) and membership == self._membership
+        return await self._in_group_thread(ask) and membership == self._membership
 
     async def check(self) -> None:
         """Raise what went wrong in the group. aiokafka stalls until somebody has asked."""
@@ -128,10 +147,10 @@ class MatcherApp(faust.App):
         async def ask() -> None:
             self._group.check_errors()
 
-        await self._in_thread(ask)
+        await self._in_group_thread(ask)
 
     async def leave(self) -> None:
-        await self._in_thread(self._thread._consumer.stop)
+        await self._in_group_thread(self._thread._consumer.stop)
 
     @property
     def _thread(self) -> Any:
@@ -141,7 +160,7 @@ class MatcherApp(faust.App):
     def _group(self) -> Any:
         return self._thread._consumer._coordinator
 
-    async def _in_thread(self, call: Callable[[], Awaitable[Result]]) -> Result:
+    async def _in_group_thread(self, call: Callable[[], Awaitable[Result]]) -> Result:
         work: Any = call()
         running = asyncio.run_coroutine_threadsafe(work, self._thread.thread_loop)
         result: Result = await asyncio.shield(asyncio.wrap_future(running))
@@ -168,19 +187,6 @@ class MatcherApp(faust.App):
 
     def _new_transport(self) -> Any:
         return _Transport(self.conf.broker_consumer, self)
-
-
-async def _match(batches: Any) -> None:
-    async for batch in batches:
-        _run(*batch.pop())
-
-
-def _run(step: Callable[[], Result], done: asyncio.Future[Result]) -> None:
-    try:
-        if not done.cancelled():
-            done.set_result(step())
-    except Exception as error:
-        done.set_exception(error)
 
 
 class _Assignor:

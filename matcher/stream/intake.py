@@ -1,13 +1,15 @@
 """Sorting a fetched batch into dead letters, events for other partitions, and events to serve."""
 
 from collections import defaultdict
+from typing import Any
 
 from matcher.events import Event, Rejection, decode_events
-from matcher.stream.batches import Batch, Incoming, Outgoing, now_ms
+from matcher.stream.batches import Batch, Incoming, Outgoing, now_ms, pack
 from matcher.stream.letters import DeadLetter, Place, encode_letter, origin_headers, origin_of
+from matcher.stream.lines import pack_lines
 from matcher.stream.link import Target
 from matcher.stream.metrics import Tally
-from matcher.stream.topics import Topics, home_partition
+from matcher.stream.topics import Topics
 
 
 class Work:
@@ -15,10 +17,13 @@ class Work:
 
     def __init__(self, topics: Topics, partition: int, batch: Batch, max_skew: float) -> None:
         self.next = batch.next
+        self.missed: tuple[int, int] | None = None
         self.events: list[Event] = []
         self.records: list[Incoming] = []
-        """The record of each of `events`."""
-        self.outputs: list[Outgoing] = []
+        self.timestamps: list[int] = []
+        """These two run parallel to `events`."""
+        self.outputs: list[tuple[bytes, bytes]] = []
+        """Keys, each with the JSON Lines of some decisions and releases."""
         self.state: list[Outgoing] = []
         self.tally = Tally()
         self._topics, self._partition = topics, partition
@@ -46,16 +51,15 @@ class Work:
             )
         )
 
-    def writes(self) -> dict[Target, list[Outgoing]]:
+    def writes(self) -> dict[Target, list[bytearray]]:
         topics, partition, now = self._topics, self._partition, now_ms()
         self._letters.sort(key=lambda letter: letter.place)
+        letters = [part for letter in self._letters for part in encode_letter(letter)]
         return {
-            (topics.assignments, partition): self.outputs,
-            (topics.dead_letters, partition): [
-                (now, None, part, []) for letter in self._letters for part in encode_letter(letter)
-            ],
-            (topics.state, partition): self.state,
-            **{(topics.events, home): copies for home, copies in self._forwards.items()},
+            (topics.assignments, partition): pack_lines(self.outputs, now),
+            (topics.dead_letters, partition): pack([(now, None, part, []) for part in letters]),
+            (topics.state, partition): pack(self.state),
+            **{(topics.events, home): pack(copies) for home, copies in self._forwards.items()},
         }
 
     def _post(self, letter: DeadLetter) -> None:
@@ -64,24 +68,26 @@ class Work:
 
     def _sort(self, records: list[Incoming], max_skew: float) -> None:
         latest, partition = now_ms() + max_skew * 1000, self._partition
-        market, key, home = "", b"", -1
-        for record, event in zip(records, decode_events([r.value for r in records]), strict=True):
-            if isinstance(event, Rejection):
+        events: list[Any] = decode_events([record.value for record in records])
+        timestamps = [record.timestamp or 0 for record in records]
+        flawless = Rejection not in map(type, events) and max(timestamps, default=0) <= latest
+        markets = {event.market for event in events if type(event) is not Rejection}
+        homes = {name: (self._topics.home(name), name.encode()) for name in markets}
+        if flawless and all(home == partition for home, _ in homes.values()):
+            self.events, self.records, self.timestamps = events, records, timestamps
+            return
+        for record, event, timestamp in zip(records, events, timestamps, strict=True):
+            if type(event) is Rejection:
                 self.reject(record, event)
-                continue
-            timestamp = record.timestamp or 0
-            if timestamp > latest:
+            elif timestamp > latest:
                 self.reject(record, _from_the_future(max_skew))
-                continue
-            if event.market != market:
-                market, key = event.market, event.market.encode()
-                home = home_partition(market, self._topics.partitions)
-            if home == partition:
+            elif (home := homes[event.market])[0] == partition:
                 self.events.append(event)
                 self.records.append(record)
+                self.timestamps.append(timestamp)
             else:
                 origin = origin_headers(partition, record.offset)
-                self._forwards[home].append((max(timestamp, 0), key, record.value, origin))
+                self._forwards[home[0]].append((max(timestamp, 0), home[1], record.value, origin))
         self.tally.counts["forwarded",] += sum(map(len, self._forwards.values()))
 
 

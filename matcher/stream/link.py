@@ -26,7 +26,6 @@ Target = tuple[str, int]
 
 _PATIENCE = 10.0
 _TRANSACTION_TIMEOUT_MS = 60_000
-_FETCH_BYTES = 2 << 20
 _GROUP, _TRANSACTION = 0, 1
 _DENIED = (
     errors.TopicAuthorizationFailedError,
@@ -84,10 +83,12 @@ class Link:
             raise LinkError(f"Kafka does not know the topic {topic} at present.")
         return len(known)
 
-    async def fetch(self, target: Target, offset: int, wait: float = 0.0) -> Fetched:
+    async def fetch(
+        self, target: Target, offset: int, wait: float = 0.0, size: int = 4 << 20
+    ) -> Fetched:
         """Committed batches from `offset` on. A wait holds up no other kind of request."""
-        wanted = [(target[0], [(target[1], offset, _FETCH_BYTES)])]
-        request = FetchRequest(int(wait * 1000), 1, _FETCH_BYTES, 1, wanted)
+        wanted = [(target[0], [(target[1], offset, size)])]
+        request = FetchRequest(int(wait * 1000), 1, size, 1, wanted)
         reply = await self._ask(partial(self._leader, target), request, lane=target)
         _, _, _, stable, _, aborted, *_, data = reply.topics[0][1][0]
         return Fetched(data or b"", aborted or [], stable)
@@ -106,13 +107,13 @@ class Link:
         return {row[0]: row[1] for _, rows in reply.topics for row in rows}
 
     async def produce(
-        self, batches: Mapping[Target, bytes], producer: Producer | None = None
+        self, batches: Mapping[Target, bytearray], producer: Producer | None = None
     ) -> dict[Target, int]:
         """Write one batch to each partition, and return the offsets at which they start."""
         starts: dict[Target, int] = {}
 
         async def attempt() -> None:
-            shares: dict[int, dict[str, list[tuple[int, bytes]]]] = defaultdict(dict)
+            shares: dict[int, dict[str, list[tuple[int, bytearray]]]] = defaultdict(dict)
             for target in batches.keys() - starts.keys():
                 share = shares[await self._leader(target)]
                 share.setdefault(target[0], []).append((target[1], batches[target]))
@@ -172,7 +173,7 @@ class Link:
         node: Callable[[], Awaitable[int]],
         request: Any,
         *,
-        lane: object = _TRANSACTION,
+        lane: object = _GROUP,
         repeatable: bool = True,
     ) -> Any:
         async def attempt() -> Any:
@@ -231,7 +232,9 @@ def _raise_errors(reply: Any) -> Any:
 
 
 def _explained(step: str, error: Exception) -> MatcherError:
-    cause = f"{type(error).__name__}{''.join(f' on {place}' for place in error.args[:1])}"
+    cause = ": ".join([type(error).__name__, *(str(arg).rstrip(".") for arg in error.args[:1])])
+    if isinstance(error, errors.InvalidProducerEpoch):
+        return LinkError(f"Kafka refused {step}: another node took over, or it came too late.")
     if isinstance(error, _DENIED):
         return MatcherError(f"Kafka denied {step} ({cause}). Grant this client that access.")
     if isinstance(error, errors.MessageSizeTooLargeError | errors.RecordListTooLargeError):

@@ -17,6 +17,7 @@ from prometheus_client.utils import floatToGoString
 
 from matcher.engine import Engine, Outcome
 from matcher.events import REASONS, ErrorCode, ReleaseReason
+from matcher.graph import Floats
 
 _BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
 _COUNTERS: dict[str, tuple[tuple[str, ...], str]] = {
@@ -56,7 +57,8 @@ class Tally:
     """What one batch will add to the metrics if it commits."""
 
     counts: Counter[Series] = field(default_factory=Counter)
-    timestamps: list[int] = field(default_factory=list)
+    times: Floats = field(default_factory=lambda: np.empty(0))
+    """The timestamps of the events served."""
 
     def note(self, market: str, outcome: Outcome) -> None:
         counts = self.counts
@@ -124,8 +126,8 @@ class Metrics:
     def committed(self, tally: Tally) -> None:
         self.count("commits")
         self._counts.update(tally.counts)
-        if tally.timestamps:
-            waits = np.maximum(time.time() - np.array(tally.timestamps) / 1000, 0)
+        if len(tally.times):
+            waits = np.maximum(time.time() - tally.times, 0)
             buckets = np.bincount(np.searchsorted(_BUCKETS, waits), minlength=len(_BUCKETS) + 1)
             self._latencies = self._latencies + buckets
             self._latency_sum += float(waits.sum())

@@ -1,9 +1,7 @@
 """A node: it joins the group, serves the partitions that it is dealt, and outlasts failures."""
 
 import asyncio
-import gc
 import signal
-import sys
 import time
 from collections.abc import Awaitable, Callable, Coroutine
 from contextlib import suppress
@@ -15,18 +13,20 @@ from aiokafka import errors
 
 from matcher import engine
 from matcher.errors import MatcherError
-from matcher.stream import dedup
+from matcher.stream import dedup, lines
 from matcher.stream.connection import Connection
 from matcher.stream.faust_app import MatcherApp
 from matcher.stream.library import Library
 from matcher.stream.link import Link, LinkError
 from matcher.stream.logs import log
 from matcher.stream.metrics import Metrics
-from matcher.stream.owner import Owner, Shared, check_partitions, take
+from matcher.stream.owner import Owner, Shared
 from matcher.stream.stored import partitions_recorded
+from matcher.stream.takeover import check_partitions, take
 from matcher.stream.threads import in_thread
 from matcher.stream.ticks import keep_time
 from matcher.stream.topics import ensure_topics
+from matcher.stream.tuning import tune_process
 
 _SILENT_SECONDS = 5
 _STUCK_SECONDS = 120
@@ -89,7 +89,7 @@ class Node:
             if owner is None or not owner.restored:
                 return f"Partition {partition} is being restored."
             if time.monotonic() - owner.link.answered > _SILENT_SECONDS:
-                return f"Partition {partition} is not hearing from Kafka."
+                return f"Partition {partition} is waiting for Kafka, or for a plan."
         return None
 
     def refresh_metrics(self) -> None:
@@ -110,10 +110,7 @@ class Node:
         if not (await asyncio.wait([loading], timeout=5))[0]:
             log.info("Compiling the kernels. This takes up to a minute, once per machine.")
         await loading
-        # A batch makes many objects and no cycles, and threads that prepare plans share the GIL.
-        gc.freeze()
-        gc.set_threshold(200_000, 20, 50)
-        sys.setswitchinterval(0.001)
+        tune_process()
         app = MatcherApp(connection, topics.events, settings.session_timeout, self._assigned)
         return Shared(app, topics, Library(topics, self._refused), self.metrics, settings.max_skew)
 
@@ -176,7 +173,7 @@ class Node:
 
     async def _watch_group(self, app: MatcherApp) -> None:
         while True:
-            self._pulse = time.monotonic()
+            self._pulse = app.busy_since or time.monotonic()
             try:
                 await app.check()
             except errors.InvalidSessionTimeoutError:
@@ -190,12 +187,12 @@ class Node:
             await asyncio.sleep(0.5)
 
     async def _read_markets(self) -> None:
-        async def read(partition: int, owner: Owner) -> None:
+        async def update(partition: int, owner: Owner) -> None:
             readings = await owner.readings()
             if self._owners.get(partition) is owner:
                 self.metrics.readings[partition] = readings
 
-        await asyncio.gather(*(read(*pair) for pair in self._owners.items()))
+        await asyncio.gather(*(update(*pair) for pair in self._owners.items()))
 
     def _start(self, job: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
         def finished(task: asyncio.Task[None]) -> None:
@@ -231,3 +228,4 @@ class Node:
 def _load_kernels() -> None:
     engine.warm_up()
     dedup.warm_up()
+    lines.warm_up()

@@ -36,7 +36,7 @@ def serve_probes(node: Probed, host: str, port: int) -> Iterator[int]:
             node.refresh_metrics()
             return 200, generate_latest(registry)
         if path == "/healthz":
-            return (503, b"The event loop is stuck.\n") if node.stuck() else (200, b"ok\n")
+            return (503, b"Matching is stuck.\n") if node.stuck() else (200, b"ok\n")
         if path == "/readyz":
             cause = node.why_not_ready()
             return (503, f"{cause}\n".encode()) if cause else (200, b"ok\n")

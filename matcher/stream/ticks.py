@@ -37,8 +37,8 @@ def _due(owners: Mapping[int, Owner], now: int) -> list[tuple[int, str]]:
     return [
         (partition, market)
         for partition, owner in owners.items()
-        for market in owner.table
-        if (engine := owner.table.engine(market)) and engine.due <= now / 1000
+        for market, due in owner.dues.copy().items()  # the agent's thread may be changing it
+        if due <= now / 1000
     ]
 
 

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Mapping
 from itertools import zip_longest
 
-from matcher.stream.batches import Outgoing, pack
+from matcher.stream.batches import seal
 from matcher.stream.link import Link, Producer, Target
 
 
@@ -22,9 +22,9 @@ class Transactions:
         self.reached: dict[Target, int] = {}
         """For each partition written, an offset that is no later than its end."""
 
-    async def commit(self, writes: Mapping[Target, list[Outgoing]], offset: int) -> None:
+    async def commit(self, writes: Mapping[Target, list[bytearray]], offset: int) -> None:
         link, producer = self._link, self._producer
-        queues = {target: self._pack(target, rows) for target, rows in writes.items() if rows}
+        queues = {target: batches for target, batches in writes.items() if batches}
 
         # One after the other: the broker turns writes away while a transaction is being extended.
         await link.add_partitions(producer, queues)
@@ -41,12 +41,10 @@ class Transactions:
 
         await link.commit(producer)
 
-    def _pack(self, target: Target, records: list[Outgoing]) -> list[bytes]:
-        batches = pack(records, self._producer.id, self._producer.epoch, self._sequences[target])
-        self._sequences[target] += len(records)
-        return batches
-
-    async def _write(self, queues: Mapping[Target, list[bytes]]) -> None:
+    async def _write(self, queues: Mapping[Target, list[bytearray]]) -> None:
+        producer, sequences = self._producer, self._sequences
         for turn in zip_longest(*queues.values()):
             batches = {target: batch for target, batch in zip(queues, turn, strict=True) if batch}
-            self.reached.update(await self._link.produce(batches, self._producer))
+            for target, batch in batches.items():
+                sequences[target] = seal(batch, producer.id, producer.epoch, sequences[target])
+            self.reached.update(await self._link.produce(batches, producer))

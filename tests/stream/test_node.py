@@ -193,10 +193,9 @@ def test_a_broker_that_is_down_is_one_clear_line():
 
 def test_a_metrics_port_that_is_taken_is_one_clear_line(kafka):
     with socket.create_server((HOST, 0)) as taken:
-        result = kafka.run("run", "--metrics-port", taken.getsockname()[1])
+        result = kafka.run("run", "--metrics-port", taken.getsockname()[1], "--log-format", "json")
     assert result.returncode == 1
-    (line,) = result.stderr.splitlines()
-    assert "--metrics-port" in line
+    assert "--metrics-port" in json.loads(result.stderr)["message"]
 
 
 def test_a_node_never_imports_cvxpy():

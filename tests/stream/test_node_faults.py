@@ -6,7 +6,17 @@ import pytest
 
 from matcher.broker import HOST, Broker, free_ports
 from tests.kafka import Kafka, cluster, wait_for
-from tests.stream.nodes import QUICK, Load, metric, wait_for_metric, with_fault
+from tests.stream.nodes import (
+    QUICK,
+    Load,
+    arrivals,
+    in_process,
+    metric,
+    plan_of,
+    stored,
+    wait_for_metric,
+    with_fault,
+)
 from tests.stream.proxy import END_TXN, PRODUCE, Proxy
 
 STEPS = ("add_partitions", "add_group", "produce", "send_offset", "commit", "restore")
@@ -68,6 +78,18 @@ def test_a_node_frozen_past_its_session_commits_nothing_stale_and_fences_nobody(
         assert metric(heir, "recoveries_total") <= 1
 
 
+def test_kill_9_with_a_backlog_in_the_pipeline_gives_the_engines_own_decisions(kafka):
+    plan, events = kafka.publish(plan_of(capacity=900), partitions=1), arrivals(range(60_000))
+    kafka.produce(events)
+    node = kafka.start_node(*QUICK, launcher=with_fault("kill", "produce"), ready=False)
+    assert node.child.wait(120) == -signal.SIGKILL, node.output
+    assert stored(kafka).checkpoint.offset < len(events)
+    node = kafka.start_node(*QUICK)
+    wait_for(lambda: stored(kafka).checkpoint.offset == len(events), "the backlog to be served")
+    assert kafka.read() == in_process(plan, events)
+    kafka.assert_clean_audit()
+
+
 @pytest.fixture(scope="module")
 def proxied(tmp_path_factory):
     """A broker of our own, which every client reaches through a proxy."""
@@ -96,15 +118,17 @@ def test_a_commit_whose_reply_is_lost_counts_once(proxied, tmp_path):
 def test_a_node_outlasts_a_killed_broker_and_is_not_ready_meanwhile(proxied, tmp_path):
     broker, _, address = proxied
     with Kafka(address, "killed", tmp_path) as kafka, Load(kafka) as load:
-        node = kafka.start_node()
+        node, leaving = kafka.start_node(ready=False), kafka.start_node()
+        wait_for_metric(node, "partitions", 1)
         load.wait_until_served()
         broker.kill()
+        assert leaving.stop() == 0
         node.wait_until(lambda: node.get("/readyz")[0] == 503, "saying that it is not ready")
         assert node.get("/healthz")[0] == 200
         broker.start()
         node.wait_until_ready()
         load.assert_nothing_lost_doubled_or_overfilled()
-        assert "Traceback" not in node.output
+        assert "Traceback" not in node.output + leaving.output
 
 
 @pytest.mark.soak

@@ -1,0 +1,21 @@
+"""Settings of the interpreter that suit a process which does nothing but serve batches."""
+
+import ctypes
+import gc
+import platform
+import sys
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+
+
+def tune_process() -> None:
+    # A batch makes many objects and no cycles.
+    gc.freeze()
+    gc.set_threshold(200_000, 20, 50)
+    # Each request to Kafka would wait a whole interval for a thread that is preparing a plan.
+    sys.setswitchinterval(0.001)
+    # Otherwise every batch's buffers go back to the system, and are faulted in again page by page.
+    if platform.libc_ver()[0] == "glibc":
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_MMAP_THRESHOLD, 16 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 64 << 20)
