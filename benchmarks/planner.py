@@ -33,8 +33,7 @@ class LPFigures(NamedTuple):
     edges: int
     seconds: float
     value: float
-    highs_seconds: dict[str, float]
-    """By HiGHS's method."""
+    highs_seconds: float
     highs_value: float
 
 
@@ -59,12 +58,8 @@ def lp_against_highs(edges: int = 100_000, repeats: int = REPEATS) -> LPFigures:
     program = edge_lp(problem, built_in_tasks(graph), tight=True).program
     value = relax(problem, tight=True).value  # also loads the kernel
     seconds, _ = _timed(lambda: relax(problem, tight=True).value, repeats)
-    direct = {
-        method: _timed(lambda method=method: _highs(program, method), repeats)
-        for method in ("simplex", "ipm")
-    }
-    highs_seconds = {method: took for method, (took, _) in direct.items()}
-    return LPFigures(len(graph.edge_task), seconds, value, highs_seconds, direct["simplex"][1])
+    highs_seconds, highs_value = _timed(lambda: _highs(program), repeats)
+    return LPFigures(len(graph.edge_task), seconds, value, highs_seconds, highs_value)
 
 
 def plan_cost(edges: int, repeats: int = REPEATS) -> PlanFigures:
@@ -101,7 +96,7 @@ def _plan_cost(edges: int, repeats: int) -> PlanFigures:
     return PlanFigures(len(build_graph(market).edge_task), seconds, peak, share)
 
 
-def _highs(program: Program, method: str) -> float:
+def _highs(program: Program) -> float:
     lp = highspy.HighsLp()
     lp.num_row_, lp.num_col_ = program.matrix.shape
     lp.sense_ = highspy.ObjSense.kMaximize
@@ -111,7 +106,6 @@ def _highs(program: Program, method: str) -> float:
     lp.a_matrix_.value_ = program.matrix.data
     solver = highspy.Highs()
     solver.setOptionValue("output_flag", False)
-    solver.setOptionValue("solver", method)
     solver.passModel(lp)
     solver.run()
     if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
@@ -138,8 +132,8 @@ def main() -> None:
     lp = lp_against_highs(sizes[1], repeats)
     print(f"The LP at {lp.edges:,} edges: {lp.seconds:.2f} s")
     print(f"  its value is {lp.value / lp.highs_value:.6f} of the optimum that HiGHS finds")
-    for method, seconds in lp.highs_seconds.items():
-        print(f"  HiGHS directly, {method}: {seconds:.2f} s; ours is {lp.seconds / seconds:.2f}×")
+    ratio = lp.seconds / lp.highs_seconds
+    print(f"  HiGHS directly, with its defaults: {lp.highs_seconds:.2f} s; ours is {ratio:.2f}×")
     print(f"Dependent rounding of {lp.edges:,} edges: {rounding_seconds(sizes[1], repeats):.2f} s")
 
     print("\n| Edges | Whole lookahead plan | Peak memory | LP value / bound |\n|--:|--:|--:|--:|")

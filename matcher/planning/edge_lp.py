@@ -19,6 +19,7 @@ from matcher.planning.program import Program
 Flags = NDArray[np.bool_]
 
 _STEP_BUDGET = 300_000
+_EXACT_COUNT = 500
 
 
 @dataclass(frozen=True)
@@ -172,7 +173,8 @@ def _root_gain(weight: Floats, held: Floats, more: Floats) -> Floats:
 def _steps(reach: Floats) -> tuple[Ints, Floats, Floats]:
     """Each step's need, start and length. Far steps are merged where there are too many."""
     top = reach.max(initial=1)
-    for growth in (1.002, 1.02, 1.1, 1.3, 2):
+    # The first growth leaves out no whole count up to _EXACT_COUNT.
+    for growth in (1 + 1 / _EXACT_COUNT if top <= _EXACT_COUNT else 1.02, 1.1, 1.3, 2):
         powers = np.arange(np.log(top) / np.log(growth) + 1)
         corners = np.unique(np.concatenate([[0, top], np.floor(growth**powers)]))
         counts = np.searchsorted(corners, reach)
