@@ -167,7 +167,7 @@ class Engine:
         return None
 
     def _answer(self, event: Accepted | Declined, outcome: Outcome) -> Rejection | None:
-        team = self._state.teams.get(event.task, ())
+        team = self._roster.team(event.task)
         seat = next((seat for seat in team if seat.arrival == event.arrival), None)
         if seat is None:
             return Rejection(
@@ -182,7 +182,7 @@ class Engine:
         return None
 
     def _close(self, task: Task, outcome: Outcome) -> None:
-        for seat in list(self._state.teams.get(task.id, ())):
+        for seat in list(self._roster.team(task.id)):
             if seat.expires is not None:
                 self._release(seat, "task_closed", outcome)
         self._roster.close(task)

@@ -9,6 +9,7 @@ import numpy as np
 from matcher.engine.agenda import Agenda
 from matcher.engine.directory import TaskDirectory
 from matcher.engine.prepared import Prepared
+from matcher.engine.served import Served
 from matcher.errors import MatcherError
 from matcher.events import Arrival
 from matcher.market import Market, Member, Task, WorkerType
@@ -22,6 +23,7 @@ class Roster:
     def __init__(self, prepared: Prepared, state: State) -> None:
         self.prepared, self.state = prepared, state
         self._changes: list[Change] = []
+        self._unrecorded: list[Served] = []
         self._observed: Counter[str] = Counter()
         self.filled = sum(map(len, state.teams.values()))
         self.pending = sum(s.expires is not None for team in state.teams.values() for s in team)
@@ -29,6 +31,7 @@ class Roster:
 
     def lay_out(self) -> None:
         """Build the board from the state. Doing so again drops what closed tasks left behind."""
+        self._record()
         types = self.prepared.types
         self.board = self.prepared.lay_out(list(self.state.tasks.values()))
         self.tasks = TaskDirectory(self.board)
@@ -60,42 +63,44 @@ class Roster:
             self.members.append(Member(arrival.type, worker.skills))
         return self._profiles[worker]
 
-    def seat(self, events: Sequence[Arrival], run: Run) -> list[Seat]:
+    def seat(self, events: Sequence[Arrival], run: Run) -> Served:
         """Record the seats that the policy has taken on the board."""
-        picks, tasks, members = run.picks[: run.tally["picks"][0]], self.board.tasks, self.members
-        profiles = run.arrivals["profile"].tolist()
-        within = self.prepared.plan.market.accept_within
-        expiries = (run.arrivals["time"] + within).tolist() if within else [None] * len(events)
-        seats = [
-            Seat(
-                tasks[task].id,
-                events[at].id,
-                events[at].worker,
-                members[profiles[at]],
-                gain,
-                expiries[at],
-            )
-            for task, at, gain in zip(
-                picks["task"].tolist(),
-                picks["arrival"].tolist(),
-                picks["gain"].tolist(),
-                strict=True,
-            )
-        ]
-        self.board.used["seats"] += len(seats)
-        self.filled += len(seats)
-        if seats:
-            self._change(Seated(seats))
-        if within:
-            self.pending += len(seats)
-            self.agenda.add_offers(seats)
-        for profile, count in Counter(profiles).items():
-            if (worker_type := members[profile].type) is not None:
-                self._observed[worker_type] += count
-        return seats
+        plan, board, arrivals = self.prepared.plan, self.board, run.arrivals
+        picks, members = run.picks[: run.tally["picks"][0]], self.members
+        served = Served(
+            plan,
+            run,
+            ids=[event.id for event in events],
+            workers=[event.worker for event in events],
+            members=[members[profile] for profile in arrivals["profile"].tolist()],
+            tasks=list(map(board.ids.__getitem__, picks["task"].tolist())),
+            gains=picks["gain"].tolist(),
+            skills=board.skills,
+        )
+        self._unrecorded.append(served)
+        board.used["seats"] += len(picks)
+        self.filled += len(picks)
+        if plan.market.accept_within:
+            self.pending += len(picks)
+            self._record()
+        return served
+
+    def team(self, task: str) -> Sequence[Seat]:
+        self._record()
+        return self.state.teams.get(task, ())
+
+    def _record(self) -> None:
+        """Bring the state's teams up to date. Plain arrivals need only the board, so this waits."""
+        unrecorded, self._unrecorded = self._unrecorded, []
+        for served in unrecorded:
+            self._observed.update([m.type for m in served.members if m.type is not None])
+            if seats := served.seats():
+                self._change(Seated(seats))
+                if seats[0].expires is not None:
+                    self.agenda.add_offers(seats)
 
     def unseat(self, seat: Seat) -> None:
-        task, team = self.state.tasks[seat.task], self.state.teams[seat.task]
+        task, team = self.state.tasks[seat.task], self.team(seat.task)
         number, position = self.tasks.numbers[task.id], _position(team, seat)
         self.state.progress.utility -= lost_with(self.board.market, task, team, seat)
         self.board.needs_of(number)["count"] -= np.array(
@@ -108,9 +113,10 @@ class Roster:
 
     def confirm(self, seat: Seat) -> None:
         self.pending -= 1
-        self._change(Confirmed(seat.task, _position(self.state.teams[seat.task], seat)))
+        self._change(Confirmed(seat.task, _position(self.team(seat.task), seat)))
 
     def open(self, task: Task) -> None:
+        self._record()
         board, first_need = self.board, len(self.board.skills)
         number = self.tasks.numbers[task.id] = board.number(task)
         reach = self.prepared.types.reach_of(task, first_need)
@@ -122,10 +128,11 @@ class Roster:
 
     def close(self, task: Task) -> None:
         self.board.close(self.tasks.numbers.pop(task.id))
-        self.filled -= len(self.state.teams.get(task.id, ()))
+        self.filled -= len(self.team(task.id))
         self._change(Closed(task.id))
 
     def take_delta(self) -> Delta:
+        self._record()
         progress = msgspec.structs.replace(self.state.progress)
         delta = Delta(progress=progress, changes=self._changes, observed=dict(self._observed))
         self.state.observe(delta.observed)

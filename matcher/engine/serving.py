@@ -8,7 +8,7 @@ from xxhash import xxh3_64_intdigest
 
 from matcher import limits
 from matcher.engine import pace
-from matcher.engine.outcome import Outcome, Served
+from matcher.engine.outcome import Outcome
 from matcher.engine.roster import Roster
 from matcher.errors import MatcherError, quoted
 from matcher.events import Arrival, Rejection
@@ -26,7 +26,7 @@ class Serving:
     def __init__(self, roster: Roster) -> None:
         self._roster, self._plan = roster, roster.prepared.plan
         self._forecast = pace.forecast_of(self._plan)
-        self._usual = {
+        self._usual: dict[str | None, int] = {
             worker.id: number
             for number, worker in enumerate(self._plan.market.workers)
             if _always_fits(worker.capacity, len(worker.skills))
@@ -39,7 +39,7 @@ class Serving:
         """
         usual = {} if self._roster.board.custom else self._usual
         profiles = [
-            usual.get(e.type or "", -1) if e.capacity is e.tasks is e.exclude is None else -1
+            usual.get(e.type, -1) if e.capacity is e.tasks is e.exclude is None else -1
             for e in events
         ]
         count = len(events)
@@ -70,15 +70,14 @@ class Serving:
             np.empty(picks, layout.PICK),
             np.empty(covered, np.int32),
             np.array([(progress.utility, progress.slack, board.used["seats"], 0, 0)], layout.TALLY),
-            np.empty(widest, np.int64),
+            np.empty(widest + 1, np.int64),
+            np.empty(widest + 1),
             np.empty(widest),
         )
         pace.advance(self._plan, self._forecast, progress, run.arrivals)
         roster.prepared.policy.decide(board, run)
         progress.utility, progress.slack = run.tally.item()[:2]
-        events = events[:count]
-        seats = roster.seat(events, run)
-        outcome.add_served(Served(self._plan, events, run, seats, roster.members, board.skills))
+        outcome.add_served(roster.seat(events[:count], run))
         return count
 
     def _find_profiles(
@@ -148,7 +147,7 @@ class Serving:
         tasks = board.arrays.tasks[edges["task"]]
         for at in np.flatnonzero((tasks["kind"] == layout.CUSTOM) & (tasks["free"] > 0)):
             task = board.tasks[edges["task"][at]]
-            team = [seat.member for seat in self._roster.state.teams.get(task.id, ())]
+            team = [seat.member for seat in self._roster.team(task.id)]
             utility = board.market.utility_of(task)
             before = team_value(utility, task, team)
             gain = team_value(utility, task, [*team, member]) - before

@@ -21,4 +21,4 @@ def warm_up() -> None:
             floor=0.0,
         )
         events = [Arrival("a", "m", "w"), Declined("d", "m", "a", "t")]
-        Engine(prepare(plan)).process(events, [0.0, 0.0])
+        Engine(prepare(plan)).process(events, [0.0, 0.0]).json_lines()

@@ -23,12 +23,22 @@ class Board:
     def __init__(self, graph: Graph, rates: Floats, horizon: int, prices: Floats, x: Floats):
         self.market: Market = graph.market
         self.tasks: list[Task] = []
+        self.ids: list[str] = []
         self.skills: list[str] = []
         """The name of each need."""
         self.custom = False
         """Whether any task has had a user's own utility."""
         self.horizon = horizon
-        kinds = (layout.TASK, layout.NEED, layout.EDGE, "i4", layout.PROFILE, layout.SEAT, "f4")
+        kinds = (
+            layout.TASK,
+            layout.GLANCE,
+            layout.NEED,
+            layout.EDGE,
+            "i4",
+            layout.PROFILE,
+            layout.SEAT,
+            "f4",
+        )
         self.arrays = Arrays(*(np.zeros(0, kind) for kind in kinds))
         self.used = dict.fromkeys(Arrays._fields, 0)
 
@@ -83,6 +93,7 @@ class Board:
     def close(self, task: int) -> None:
         self.arrays.tasks["open"][task] = False
         self.arrays.tasks["free"][task] = 0
+        refresh_tasks(self.arrays, task, task + 1)
 
     def seat(self, task: int, workers: Ints, types: Ints, counts: Sequence[int]) -> None:
         """Put a team that was formed earlier on an empty task."""
@@ -123,8 +134,10 @@ class Board:
     def _lay_tasks(self, tasks: Sequence[Task]) -> None:
         first, first_need = len(self.tasks), len(self.skills)
         self.tasks += tasks
+        self.ids += (task.id for task in tasks)
         self.skills += (skill for task in tasks for skill in task.weights)
         sizes = np.array([len(task.weights) for task in tasks], np.int64)
+        self.claim("glances", len(tasks))
         rows = self.claim("tasks", len(tasks))
         rows["free"] = [layout.UNBOUNDED if t.capacity is None else t.capacity for t in tasks]
         rows["kind"] = [_KINDS.get(self.market.utility_of(t), layout.CUSTOM) for t in tasks]
@@ -153,7 +166,7 @@ class Board:
         bits = (links - self.arrays.tasks["first_need"][tasks][owners]).astype(np.int64)
         masks = np.zeros(len(tasks), np.int64)
         np.add.at(masks, owners, np.where(bits < layout.MASK_BITS, 1 << (bits & 63), 0))
-        edges["mask"] = masks
+        edges["mask"] = masks | layout.EVERY_EDGE
         edges["gain"] = np.bincount(owners, self.arrays.needs["unit"][links], len(tasks))
         return edges
 

@@ -26,7 +26,7 @@ def largest_gains(market: Arrays, run: Run, arrival: Row) -> int:
         task = market.tasks[edge.task]
         if task.free > 0:
             gain = gain_of(market, edge)
-            if gain > bar(run, count, profile.capacity) and not is_member(
+            if gain >= bar(run, count, profile.capacity) and not is_member(
                 market, task, arrival.worker
             ):
                 count = rank(run, count, profile.capacity, at, gain)

@@ -20,6 +20,8 @@ ASSIGNED = -1
 
 UNBOUNDED = 1 << 62
 MASK_BITS = 62
+EVERY_EDGE = 1 << MASK_BITS  # a bit that all edges' masks have
+ALWAYS = -1
 ANONYMOUS = hash("")  # 0 in every process
 SCRATCH = 4096
 
@@ -30,28 +32,30 @@ def _record(**fields: str) -> np.dtype[Any]:
 
 TASK = _record(
     free="i8",  # slots; 0 once closed, and below 0 if a new plan lowered the capacity
-    unmet="i8",  # a bit for each of the first MASK_BITS needs that no member meets
-    column="i4",  # lookahead's notes below hold from this column of the table to the next; or -1
-    hurdle="f4",  # the least that a slot is worth there
-    value="f4",
-    next_value="f4",
-    table="i8",  # where its values start
-    shapes="i4",  # the table has rows × shapes × times values, and row c - 1 is for c free slots
-    rows="i2",
-    table_kind="i1",
-    kind="i1",
-    deadline="f8",
-    planned="?",  # whether its values are among the plan's
-    open="?",
-    newest="i4",  # its latest seat, or -1
     chance="f8",  # Λ/T: that one arrival is drawn for it under rounding
     odds="f8",  # chance / (1 - chance)
     log_miss="f8",  # log(1 - chance)
     last_slot="f8",  # under coverage, what rounding expects of the worker who takes its last slot
+    kind="i1",
+    table_kind="i1",
+    rows="i2",  # the table has rows × shapes × times values, and row c - 1 is for c free slots
+    shapes="i4",
+    table="i8",  # where its values start
+    unmet="i8",  # a bit for each of the first MASK_BITS needs that no member meets
+    deadline="f8",
     share="f8",  # the part of its stakes that is still to be earned
     workers="i8",  # a one-word Bloom filter of its members
+    newest="i4",  # its latest seat, or -1
     first_need="i4",
     last_need="i4",
+    planned="?",  # whether its values are among the plan's
+    open="?",
+)
+# Enough of a task to rule most of its edges out, in few enough bytes to stay in the CPU's cache.
+GLANCE = _record(
+    wanted="i8",  # an edge adds nothing unless its mask has one of these bits
+    hurdle="f4",  # the least that a slot is worth
+    column="i4",  # the hurdle holds from this column of the table to the next, or ALWAYS
 )
 NEED = _record(
     margin="f8",  # what one more member with the skill adds
@@ -99,6 +103,7 @@ class Arrays(NamedTuple):
     """A market, as the kernels see it."""
 
     tasks: Records
+    glances: Records
     needs: Records
     edges: Records
     links: NDArray[np.int32]
@@ -119,3 +124,5 @@ class Run(NamedTuple):
     best: NDArray[np.int64]
     """The edges that the current arrival would take, best first."""
     scores: Floats
+    ceilings: Floats
+    """For each edge of the current arrival, the most that it could score."""

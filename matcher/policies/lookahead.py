@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from matcher.compiled import inner, lean
+from matcher.compiled import inner, lean, prefetch
 from matcher.graph import Ints
 from matcher.plan import Resolution
 from matcher.policies.board import Board
@@ -41,15 +41,25 @@ class Lookahead:
 
 
 @inner
-def _drawn_score(market: Arrays, outlook: Outlook, arrival: Row) -> float:
+def _drawn_score(market: Arrays, run: Run, outlook: Outlook, arrival: Row) -> float:
     """E[Q(rounding's draw)] - Q(no task)."""
-    profile, total = market.profiles[arrival.profile], 0.0
+    profile, count, total = market.profiles[arrival.profile], 0, 0.0
     for at in range(profile.first_edge, profile.last_edge):
-        edge = market.edges[at]
-        if edge.draw > 0 and market.tasks[edge.task].free > 0:
+        run.best[count] = at
+        count += market.edges[at].draw > 0
+    for position in range(count):
+        edge = market.edges[run.best[position]]
+        prefetch(market.tasks, edge.task)
+        prefetch(
+            market.needs, market.links[edge.first_link] if edge.last_link > edge.first_link else 0
+        )
+    for position in range(count):
+        edge = market.edges[run.best[position]]
+        task = market.tasks[edge.task]
+        if task.free > 0:
             gain = gain_of(market, edge)
             score = rollout_score(market, edge, gain, round(arrival.left), outlook.scratch)
-            if score < 0 or not is_member(market, market.tasks[edge.task], arrival.worker):
+            if score < 0 or not is_member(market, task, arrival.worker):
                 total += edge.draw * score
     return total
 
@@ -70,7 +80,10 @@ def _decide(market: Arrays, run: Run, outlook: Outlook) -> None:
     tally = run.tally[0]
     for at in range(len(run.arrivals)):
         arrival = run.arrivals[at]
-        owed = _drawn_score(market, outlook, arrival) if outlook.guarded else 0.0
+        coming = market.profiles[run.arrivals[min(at + 1, len(run.arrivals) - 1)].profile]
+        for edge in range(coming.first_edge, min(coming.last_edge, coming.first_edge + 64)):
+            prefetch(market.edges, edge)
+        owed = _drawn_score(market, run, outlook, arrival) if outlook.guarded else 0.0
         count, slack = 0, 0.0
         # The second choice is the rollout's, which never lowers the slack.
         for choice in range(2):

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from matcher.compiled import inner
 from matcher.graph import Floats
-from matcher.policies.layout import BY_SUBSET, COVERS, NO_TABLE, Arrays, Row, Run
+from matcher.policies.layout import ALWAYS, BY_SUBSET, COVERS, NO_TABLE, Arrays, Row, Run
 from matcher.policies.rollout import rollout_score
 from matcher.policies.seating import bar, falloff, gain_of, is_member, rank
 
@@ -94,42 +94,56 @@ def _score(
 
 
 @inner
-def _note(outlook: Outlook, task: Row, column: int) -> None:
-    """Keep beside the task what every edge asks of its table, which is too large for a cache."""
-    tables, times = outlook.tables, outlook.times
-    cell = _cell(task, times, task.free, task.unmet) + column
-    task.column, task.value, task.next_value = column, tables[cell], tables[cell + 1]
-    task.hurdle = min(task.value, task.next_value)
+def _by_subset(market: Arrays, outlook: Outlook, edge: Row, gain: float, column: float) -> float:
+    """The usual task's score. It leaves a note of what the slot is worth, for later arrivals."""
+    task, glance = market.tasks[edge.task], market.glances[edge.task]
+    tables, times, whole = outlook.tables, outlook.times, int(column)
+    cell = _cell(task, times, task.free, task.unmet) + whole
+    sooner, later = tables[cell], tables[cell + 1]
+    score = gain - sooner - (column - whole) * (later - sooner)
     if task.free > 1:
-        cell = _cell(task, times, task.free - 1, task.unmet) + column
-        task.hurdle = min(task.value - tables[cell], task.next_value - tables[cell + 1])
+        score += _stored(tables, task, times, task.free - 1, task.unmet & ~edge.mask, column)
+        cell = _cell(task, times, task.free - 1, task.unmet) + whole
+        sooner, later = sooner - tables[cell], later - tables[cell + 1]
+    glance.hurdle, glance.column = max(0, min(sooner, later)), whole
+    # Rounding errors must not lift a score over its ceiling, or decisions would depend on notes.
+    return float(min(score, edge.gain - glance.hurdle))
+
+
+@inner
+def _set_ceilings(market: Arrays, run: Run, profile: Row, column: int) -> int:
+    """A score is at most the gain less what the slot is worth. Returns the likeliest edge.
+
+    This loop has no branches, so its reads from memory overlap.
+    """
+    top, highest = 0, 0.0
+    for at in range(profile.last_edge - profile.first_edge):
+        edge = market.edges[profile.first_edge + at]
+        glance = market.glances[edge.task]
+        ceiling = edge.gain - glance.hurdle * (glance.column == column)
+        run.ceilings[at] = ceiling = ceiling * (edge.mask & glance.wanted != 0)
+        top, highest = at if ceiling > highest else top, max(ceiling, highest)
+    return top
 
 
 @inner
 def best_edges(market: Arrays, run: Run, outlook: Outlook, arrival: Row, priced: bool) -> int:
-    """Rank the positive scores. A score is at most the gain, less what the slot is worth."""
+    """Rank the positive scores, without looking up those that cannot be among the best."""
     profile, column = market.profiles[arrival.profile], _column(outlook, arrival.left)
-    count, lowest, whole = 0, 0.0, int(column)
-    for at in range(profile.first_edge, profile.last_edge):
-        edge = market.edges[at]
-        if edge.gain <= lowest:
+    top = _set_ceilings(market, run, profile, int(column) if priced else ALWAYS)
+    count, lowest = 0, bar(run, 0, profile.capacity)
+    for turn in range(profile.last_edge - profile.first_edge):
+        at = top if turn == 0 else turn - (turn <= top)
+        if run.ceilings[at] < lowest:
             continue
-        task = market.tasks[edge.task]
-        if task.free <= 0:
-            continue
+        edge = market.edges[profile.first_edge + at]
+        task, gain = market.tasks[edge.task], gain_of(market, edge)
         if priced and task.planned and task.table_kind == BY_SUBSET and task.deadline == math.inf:
-            if task.column != whole:
-                _note(outlook, task, whole)
-            if edge.gain - task.hurdle <= lowest or not edge.mask & task.unmet:
-                continue
-            gain, unmet = gain_of(market, edge), task.unmet & ~edge.mask
-            after = _stored(outlook.tables, task, outlook.times, task.free - 1, unmet, column)
-            score = gain + after - task.value - (column - whole) * (task.next_value - task.value)
+            score = _by_subset(market, outlook, edge, gain, column)
         else:
-            gain = gain_of(market, edge)
-            score = _score(market, outlook, edge, gain, arrival, priced) if gain > lowest else 0.0
-        score = min(score, gain)
-        if score > lowest and not is_member(market, task, arrival.worker):
-            count = rank(run, count, profile.capacity, at, score)
+            score = _score(market, outlook, edge, gain, arrival, priced)
+        score = min(score, gain, edge.gain)
+        if score >= lowest and not is_member(market, task, arrival.worker):
+            count = rank(run, count, profile.capacity, profile.first_edge + at, score)
             lowest = bar(run, count, profile.capacity)
     return count

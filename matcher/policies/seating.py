@@ -4,10 +4,12 @@ import math
 
 from matcher.compiled import inner, lean
 from matcher.policies.layout import (
+    ALWAYS,
     ANONYMOUS,
     ASSIGNED,
     COVERS,
     CUSTOM,
+    EVERY_EDGE,
     MASK_BITS,
     NO_ELIGIBLE_TASK,
     NOTHING_TO_ADD,
@@ -18,6 +20,8 @@ from matcher.policies.layout import (
     Row,
     Run,
 )
+
+_LEAST_POSITIVE = 1e-300
 
 
 @inner
@@ -50,15 +54,15 @@ def is_member(market: Arrays, task: Row, worker: int) -> bool:
 
 @inner
 def bar(run: Run, count: int, capacity: int) -> float:
-    """The score that an edge must beat to be among the best."""
-    return float(run.scores[count - 1]) if count == capacity else 0.0
+    """The score below which an edge is not among the best. Only positive scores ever are."""
+    return float(run.scores[count - 1]) if count == capacity else _LEAST_POSITIVE
 
 
 @inner
 def rank(run: Run, count: int, capacity: int, edge: int, score: float) -> int:
-    """Put an edge that beat the bar among the best. Earlier edges win ties."""
-    at = min(count, capacity - 1)
-    while at > 0 and run.scores[at - 1] < score:
+    """Put an edge in its place among the best. Earlier edges win ties, in whatever order they come."""
+    at = count
+    while at > 0 and (run.scores[at - 1], edge) < (score, run.best[at - 1]):
         run.best[at], run.scores[at] = run.best[at - 1], run.scores[at - 1]
         at -= 1
     run.best[at], run.scores[at] = edge, score
@@ -86,7 +90,7 @@ def settle(market: Arrays, run: Run, at: int, count: int, passed_over: int) -> N
         task.newest = tally.seats
         task.workers |= 1 << (arrival.worker & 63)
         task.free -= 1
-        refresh(market, task)
+        refresh(market, edge.task)
         tally.utility += pick.gain
         tally.seats += 1
         tally.picks += 1
@@ -95,8 +99,9 @@ def settle(market: Arrays, run: Run, at: int, count: int, passed_over: int) -> N
 
 
 @inner
-def refresh(market: Arrays, task: Row) -> None:
+def refresh(market: Arrays, number: int) -> None:
     """Derive a task's figures from its counts alone, so that a restored one is the same."""
+    task, glance = market.tasks[number], market.glances[number]
     unmet, share, last_slot = 0, 0.0, 0.0
     for at in range(task.last_need - task.first_need):
         need = market.needs[task.first_need + at]
@@ -107,13 +112,16 @@ def refresh(market: Arrays, task: Row) -> None:
             last_slot += need.margin * need.q * (1 - need.q) ** (task.free - 1)
         if need.count == 0 and at < MASK_BITS:
             unmet |= 1 << at
-    task.unmet, task.share, task.last_slot, task.column = unmet, share, last_slot, -1
+    task.unmet, task.share, task.last_slot = unmet, share, last_slot
+    masked = task.kind == COVERS and task.last_need - task.first_need <= MASK_BITS
+    glance.wanted = 0 if task.free <= 0 else unmet if masked else EVERY_EDGE
+    glance.hurdle, glance.column = 0, ALWAYS
 
 
 @lean
 def refresh_tasks(market: Arrays, first: int, last: int) -> None:
     for task in range(first, last):
-        refresh(market, market.tasks[task])
+        refresh(market, task)
 
 
 @lean
@@ -128,19 +136,19 @@ def unseat(market: Arrays, number: int, younger: int) -> None:
     else:
         market.seats[after].older = market.seats[seat].older
     task.free += 1
-    refresh(market, task)
+    refresh(market, number)
 
 
 @lean
 def measure(profiles: Records, arrivals: Records, most: int) -> tuple[int, int, int, int]:
-    """How many arrivals to take at once, and the most picks, needs and ranks that they can use."""
+    """How many arrivals to take at once, and the most picks, needs and edges that they can use."""
     count = picks = covered = widest = 0
     while count < len(arrivals) and picks + covered < most:
         profile = profiles[arrivals[count].profile]
         reach = min(profile.capacity, profile.last_edge - profile.first_edge)
         picks += reach
         covered += reach * profile.skills
-        widest = max(widest, reach)
+        widest = max(widest, profile.last_edge - profile.first_edge)
         count += 1
     return count, picks, covered, widest
 

@@ -5,7 +5,7 @@ import pytest
 
 from matcher import limits
 from matcher.errors import InputError
-from matcher.events import Arrival, Assignment, Declined
+from matcher.events import Arrival, Assignment, Decision, Declined
 from matcher.market import DIVERSITY, Market, Task, WorkerType
 from matcher.plan import POLICIES
 from matcher.utility import coverage, register_utility
@@ -125,3 +125,25 @@ def test_a_users_utility_decides_beside_built_in_ones_and_its_failure_costs_one_
 def test_an_unknown_utility_is_refused_with_the_known_ones():
     with pytest.raises(InputError, match=r'"covrage" is not known.*coverage'):
         Player(shop(utility="covrage"))
+
+
+def test_the_json_of_decisions_is_what_their_structs_encode_to():
+    odd = 'a"\\\n\x00é😀'
+    tasks = (Task(odd, 1, {odd: 1e-7, "b": 2.5}), Task("plain", 2, {"b": 1e12}))
+    player = Player(Market(odd, tasks, (WorkerType(odd, (odd, "b"), 2),)))
+    events = [
+        Arrival(odd, odd, odd, odd),
+        Arrival("a2", odd, skills=("b",)),
+        Arrival("a3", odd, skills=()),
+    ]
+    first = [Assignment("plain", 1e12, ("b",)), Assignment(odd, 2.5 + 1e-7, (odd, "b"))]
+    plan = player.engine.plan.id
+    assert player.engine.process(
+        events, [0] * 3
+    ).json_lines() == msgspec.json.Encoder().encode_lines(
+        [
+            Decision(odd, odd, odd, odd, first, None, "greedy", plan),
+            Decision("a2", odd, None, None, [], "nothing_to_add", "greedy", plan),
+            Decision("a3", odd, None, None, [], "no_eligible_task", "greedy", plan),
+        ]
+    )
