@@ -1,1 +1,1 @@
-"""Benchmarks. Each module runs with `python -m benchmarks.NAME`."""
+"""Benchmarks. Run `python -m benchmarks.NAME` with speed, quality or offline."""

@@ -1,6 +1,5 @@
-"""What planning costs as markets grow: python -m benchmarks.planner [--quick]"""
+"""What planning costs as markets grow."""
 
-import argparse
 import multiprocessing
 import resource
 import statistics
@@ -26,7 +25,6 @@ from matcher.planning.program import Program
 DEGREE = 50
 REPEATS = 3
 SIZES = (10_000, 100_000, 1_000_000)
-QUICK_SIZES = (2_500, 5_000)
 
 
 class LPFigures(NamedTuple):
@@ -81,6 +79,12 @@ def rounding_seconds(edges: int = 100_000, repeats: int = REPEATS) -> float:
     return _timed(draw, repeats)[0]
 
 
+def long_market_seconds(repeats: int = REPEATS) -> float:
+    """A whole lookahead plan for 6,000 tasks and 200,000 arrivals."""
+    market = generated("long", 6000, 2000, DEGREE, 200_000, seed=1)
+    return _timed(lambda: make_plan(market, "lookahead").lp_value, repeats)[0]
+
+
 def _plan_cost(edges: int, repeats: int) -> PlanFigures:
     market = market_of(edges)
     make_plan(market_of(min(edges, 50_000)), "lookahead")  # loads the kernels
@@ -121,30 +125,3 @@ def _timed(work: Callable[[], float], repeats: int) -> tuple[float, float]:
         result = work()
         seconds.append(time.perf_counter() - start)
     return statistics.median(seconds), result
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="toy sizes, each run once")
-    quick = parser.parse_args().quick
-    sizes, repeats = (QUICK_SIZES, 1) if quick else (SIZES, REPEATS)
-
-    lp = lp_against_highs(sizes[1], repeats)
-    print(f"The LP at {lp.edges:,} edges: {lp.seconds:.2f} s")
-    print(f"  its value is {lp.value / lp.highs_value:.6f} of the optimum that HiGHS finds")
-    ratio = lp.seconds / lp.highs_seconds
-    print(f"  HiGHS directly, with its defaults: {lp.highs_seconds:.2f} s; ours is {ratio:.2f}×")
-    print(f"Dependent rounding of {lp.edges:,} edges: {rounding_seconds(sizes[1], repeats):.2f} s")
-
-    print("\n| Edges | Whole lookahead plan | Peak memory | LP value / bound |\n|--:|--:|--:|--:|")
-    for edges in sizes:
-        plan = plan_cost(edges, repeats)
-        print(
-            f"| {plan.edges:,} | {plan.seconds:.1f} s | {plan.peak_bytes / 1e9:.2f} GB "
-            f"| {plan.share_of_bound:.5f} |",
-            flush=True,
-        )
-
-
-if __name__ == "__main__":
-    main()

@@ -21,6 +21,7 @@ from matcher.terminal import note, print_json, print_table, progress, say
 
 if TYPE_CHECKING:
     from matcher.events import Record
+    from matcher.plan import PolicyName
 
 
 def command(
@@ -74,7 +75,7 @@ def command(
     from matcher.simulation.report import render
     from matcher.simulation.scripts import Scenario
 
-    policies = [choice.value for choice in dict.fromkeys(policy or PolicyChoice)]
+    policies: list[PolicyName] = [choice.value for choice in dict.fromkeys(policy or PolicyChoice)]
     count = len(fixed) if fixed else runs or DEFAULT_RUNS
     with (
         nullcontext() if report is None else atomic_writer(report) as page,

@@ -64,7 +64,7 @@ class TypeDirectory:
 
     @cached_property
     def _having(self) -> dict[str, list[int]]:
-        found = defaultdict(list)
+        found: dict[str, list[int]] = defaultdict(list)
         for skills, alike in self._with_exactly.items():
             for skill in skills:
                 found[skill] += alike

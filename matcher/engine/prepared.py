@@ -34,7 +34,7 @@ class Prepared:
     def nbytes(self) -> int:
         """Roughly the memory that it holds."""
         tables = self.policy.values.tables.nbytes if isinstance(self.policy, Lookahead) else 0
-        return tables + 50 * self._graph.meets.nnz + 1000 * len(self.plan.market.tasks)
+        return tables + 50 * int(self._graph.meets.nnz) + 1000 * len(self.plan.market.tasks)
 
     def lay_out(self, tasks: Sequence[Task]) -> Board:
         """A board of these tasks, with nobody seated."""

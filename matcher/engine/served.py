@@ -66,7 +66,14 @@ class Served:
         covered = run.covered[: run.tally["covered"][0]].tolist()
         types = [member.type for member in self.members]
         skills = list(map(self.skills.__getitem__, covered))
-        columns = (self.ids, types, self.workers, self.tasks, self.gains, skills)
+        columns: tuple[Sequence[object], ...] = (
+            self.ids,
+            types,
+            self.workers,
+            self.tasks,
+            self.gains,
+            skills,
+        )
         market = b',"market":%b,"type":' % _encode(plan.market.name)
         end = b',"policy":%b,"plan":%b}\n' % (_encode(plan.policy), _encode(plan.id))
         # The empty part keeps the last phrase's end still, as the first column's start moves on.
@@ -94,7 +101,7 @@ def _value(text: Bytes, starts: Ints, column: int, out: Bytes, at: int) -> int:
         room[k] = source[k]
         k += np.uint64(1)
     starts[column] += np.int64(k) + 1
-    return at + np.int64(k)
+    return int(at + np.int64(k))
 
 
 @lean

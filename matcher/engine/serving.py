@@ -39,7 +39,9 @@ class Serving:
         """
         usual = {} if self._roster.board.custom else self._usual
         profiles = [
-            usual.get(e.type, -1) if e.capacity is e.tasks is e.exclude is None else -1
+            usual.get(e.type, -1)
+            if e.capacity is None and e.tasks is None and not e.exclude
+            else -1
             for e in events
         ]
         count = len(events)

@@ -2,7 +2,7 @@
 
 from matcher.engine.matching import Engine
 from matcher.engine.prepared import prepare
-from matcher.events import Arrival, Declined
+from matcher.events import Arrival, Declined, Event
 from matcher.market import Market, Task, WorkerType
 from matcher.plan import POLICIES, Flows, Plan, Resolution
 
@@ -20,5 +20,5 @@ def warm_up() -> None:
             resolution=Resolution(times=2, exact_skills=1, levels=2, table_bytes=1000),
             floor=0.0,
         )
-        events = [Arrival("a", "m", "w"), Declined("d", "m", "a", "t")]
+        events: list[Event] = [Arrival("a", "m", "w"), Declined("d", "m", "a", "t")]
         Engine(prepare(plan)).process(events, [0.0, 0.0]).json_lines()

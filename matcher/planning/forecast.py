@@ -167,7 +167,7 @@ def forecast_market(
     if start is None:
         window = Window(length=result.seconds)
     else:
-        ends = (min(limits.MAX_SECONDS, end) for end in (start, start + result.seconds))
-        window = Window(*(datetime.fromtimestamp(end, UTC) for end in ends))
+        first, last = (min(limits.MAX_SECONDS, end) for end in (start, start + result.seconds))
+        window = Window(datetime.fromtimestamp(first, UTC), datetime.fromtimestamp(last, UTC))
     base = known or Market(name, (), ())
     return checked(replace(base, name=name, workers=tuple(result.workers), window=window))

@@ -71,7 +71,8 @@ def _observed(plan: Plan, state: State) -> Floats:
         return recent
     rolls = math.isfinite(forecast_of(plan).length)
     kept = math.exp(-recent.sum() / (_MEMORY_IN_WINDOWS * plan.horizon)) if rolls else 1.0
-    return recent + kept * np.array(plan.basis.observed)
+    recent += kept * np.array(plan.basis.observed)
+    return recent
 
 
 def _mix(plan: Plan, observed: Floats) -> Floats:

@@ -103,7 +103,7 @@ def write_script(
 
 def _openings(market: Market, length: float, end: float) -> Sequence[tuple[float, TaskOpened]]:
     """A task that reaches its deadline opens again, empty, for one more length."""
-    openings = []
+    openings: list[tuple[float, TaskOpened]] = []
     for task in market.tasks:
         time = task.closes_at
         while time < end:
