@@ -61,7 +61,7 @@ class Soak:
         chaos = Chaos(self.kafka, self.brokers, self.markets[:2], self.rng)
         traffic = Traffic(self.markets, PARTITIONS, options.seed)
         limit = 3 * options.seconds + 30 * options.faults + 300
-        load = Load(self.kafka, traffic, EVENTS_PER_ARRIVAL * self.rate, limit)
+        load = Load(self.kafka, traffic, EVENTS_PER_ARRIVAL * self.rate, options.arrivals, limit)
         load.start()
         try:
             while self.faults.total() < options.faults or load.seen["decisions"] < options.arrivals:

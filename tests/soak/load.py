@@ -9,9 +9,10 @@ import confluent_kafka as ck
 
 
 class Load(threading.Thread):
-    def __init__(self, kafka, traffic, rate, most_seconds):
+    def __init__(self, kafka, traffic, rate, arrivals, most_seconds):
         super().__init__(daemon=True)
         self.traffic, self.seen, self.failures = traffic, Counter(), []
+        self._arrivals = arrivals
         self._rate, self._deadline = rate, time.monotonic() + most_seconds
         self._topic, self._finishing = kafka.topic("events"), threading.Event()
         patient = kafka.config | {"reconnect.backoff.max.ms": 500}
@@ -31,12 +32,14 @@ class Load(threading.Thread):
         self._consumer.assign([ck.TopicPartition(answers, n, ck.OFFSET_BEGINNING) for n in numbers])
 
     def run(self):
-        start, sent = time.monotonic(), 0
+        last, owed = time.monotonic(), 0.0
         while not self._finishing.is_set() and time.monotonic() < self._deadline:
-            due = int((time.monotonic() - start) * self._rate) - sent
-            for partition, value in self.traffic.records(due, time.time()):
+            # Faults may outlast the arrivals. They then meet a trickle, and no backlog grows.
+            enough = self.traffic.sent["arrivals"] >= self._arrivals
+            elapsed, last = time.monotonic() - last, time.monotonic()
+            due, owed = divmod(owed + elapsed * self._rate / (5 if enough else 1), 1)
+            for partition, value in self.traffic.records(int(due), time.time()):
                 self._producer.produce(self._topic, value, partition=partition)
-            sent += due
             self._producer.poll(0)
             self.listen()
 
