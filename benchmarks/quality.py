@@ -87,7 +87,7 @@ def wrong_forecast() -> Rows:
 
 
 def rolling() -> Rows:
-    """Utility over ten rolling windows, with tasks expiring and opening and 20% of offers declined"""
+    """Utility over ten rolling windows, as tasks expire and open and 20% of offers are declined"""
     yield "market", "greedy", "lookahead", "ratio"
     scenario = Scenario(decline=0.2, windows=10, replan=True)
     for market in (load_market("example:jobs"), generated("generated", 80, 80, None, 250, 110)):

@@ -1,4 +1,4 @@
-"""All the figures of docs/speed.md: `make bench`, or name some of stream, engine, planner, recovery.
+"""The figures of docs/speed.md: `make bench`, or name some of stream, engine, planner, recovery.
 
 Each part prints its figures, and then its ratios. The plot goes to build/cost.svg.
 """

@@ -135,9 +135,10 @@ class _Kind(Struct):
     event: object = "arrival"
 
 
-_decode_arrival = msgspec.json.Decoder(Arrival).decode
+_ARRIVAL = msgspec.json.Decoder(Arrival)
+_OTHER = msgspec.json.Decoder(TaskOpened | TaskClosed | Accepted | Declined | Tick)
+_decode_arrival = _ARRIVAL.decode
 _decode_kind = msgspec.json.Decoder(_Kind).decode
-_decode_other = msgspec.json.Decoder(TaskOpened | TaskClosed | Accepted | Declined | Tick).decode
 _STRING = re.compile(rb'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 _TOO_SHORT_TO_NEST = 2 * limits.MAX_NESTING + len('{"id":"a","market":"m","":}') - 2
@@ -166,10 +167,7 @@ def decode_event(value: bytes | None) -> Event | Rejection:
             "too_deep", f"The record nests over {limits.MAX_NESTING} levels deep. Flatten it."
         )
     try:
-        text = value.decode("utf-8-sig")
-        event: Event = (
-            _decode_arrival(text) if _decode_kind(text).event == "arrival" else _decode_other(text)
-        )
+        event = _decode(value.decode("utf-8-sig"))
     except UnicodeDecodeError as error:
         return Rejection("not_utf8", f"Byte {error.start} is not UTF-8. Encode the JSON as UTF-8.")
     except msgspec.ValidationError as error:
@@ -177,6 +175,24 @@ def decode_event(value: bytes | None) -> Event | Rejection:
     except msgspec.DecodeError as error:
         return Rejection("not_json", f"{printable(str(error))}. Send one JSON object per record.")
     return event
+
+
+def _decode(text: str) -> Event:
+    decoder = _ARRIVAL if _decode_kind(text).event == "arrival" else _OTHER
+    event: Event
+    try:
+        event = decoder.decode(text)
+    except msgspec.ValidationError as error:
+        if "got `float`" not in str(error):
+            raise
+        event = msgspec.convert(msgspec.json.Decoder(float_hook=_whole).decode(text), decoder.type)
+    return event
+
+
+def _whole(spelling: str) -> float:
+    """JSON has one kind of number, so 2.0 is as good a capacity as 2."""
+    number = float(spelling)
+    return int(number) if number.is_integer() and abs(number) < 2**53 else number
 
 
 def decode_events(values: Sequence[bytes | None]) -> list[Event | Rejection]:

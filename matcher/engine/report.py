@@ -1,9 +1,11 @@
 """A market's state in a user's terms: who is on each task, what it lacks, and whom to recruit."""
 
+import math
 from collections import defaultdict
 
 from msgspec import Struct
 
+from matcher.engine.pace import outlook
 from matcher.market import Task, skill_key
 from matcher.plan import Plan
 from matcher.state import Seat, State
@@ -49,12 +51,16 @@ def describe(plan: Plan, state: State) -> Report:
     for report in tasks:
         for skill in report.missing if report.has_room else ():
             lacking[skill_key(skill)].append((state.tasks[report.task].weights[skill], skill))
-    prices = _skill_prices(plan, set(lacking))
-    # No forecast worker has an unpriced skill, so a recruit would earn its heaviest weight.
-    recruit = [
-        Recruit(wanted[0][1], prices.get(key, max(wanted)[0]), len(wanted))
-        for key, wanted in lacking.items()
-    ]
+    known, (left, _), recruit = (
+        _prices_and_shares(plan, set(lacking)),
+        outlook(plan, state.progress),
+        [],
+    )
+    for key, wanted in lacking.items():
+        (price, share), (weight, skill) = known.get(key, (0.0, 0.0)), max(wanted)
+        # If nobody else with the skill comes, a recruit earns its whole weight.
+        alone = math.exp(-share * left)
+        recruit.append(Recruit(skill, alone * weight + (1 - alone) * price, len(wanted)))
     recruit.sort(key=lambda entry: (-entry.price, -entry.tasks, entry.skill))
     return Report(tasks, [entry for entry in recruit if entry.price > 1e-9])
 
@@ -70,8 +76,11 @@ def _task_report(task: Task, team: list[Seat]) -> TaskReport:
     )
 
 
-def _skill_prices(plan: Plan, lacking: set[str]) -> dict[str, float]:
-    """Each type's price is split among its lacking skills, then averaged over the types by rate."""
+def _prices_and_shares(plan: Plan, lacking: set[str]) -> dict[str, tuple[float, float]]:
+    """Each skill's price, and the share of the arrivals who have it.
+
+    A type's price is split among its lacking skills, then averaged over the types by rate.
+    """
     worth: dict[str, float] = defaultdict(float)
     supply: dict[str, float] = defaultdict(float)
     for worker, rate, price in zip(plan.market.workers, plan.rates, plan.prices, strict=True):
@@ -79,4 +88,4 @@ def _skill_prices(plan: Plan, lacking: set[str]) -> dict[str, float]:
         for skill in skills if rate > 0 else ():
             worth[skill] += rate * price / len(skills)
             supply[skill] += rate
-    return {skill: worth[skill] / supply[skill] for skill in supply}
+    return {skill: (worth[skill] / rate, rate / plan.horizon) for skill, rate in supply.items()}

@@ -123,3 +123,7 @@ def test_the_report_shows_teams_what_they_lack_and_whom_to_recruit():
         ["design"],
     )
     assert [(r.skill, r.tasks) for r in report.recruit] == [("welding", 1), ("design", 2)]
+    for _ in range(shop().horizon):
+        player.arrive("cook")
+    late = describe(player.engine.plan, player.engine.snapshot()).recruit[1]
+    assert report.recruit[1].price < late.price == 2

@@ -57,3 +57,9 @@ def test_fuzzed_events_never_raise_and_the_short_cut_agrees(record):
     events = decode_events(values)
     assert events == [decode_event(value) for value in values]
     assert 0 < sum(isinstance(event, Rejection) for event in events) < len(events)
+
+
+def test_a_whole_number_may_have_a_decimal_point():
+    whole, broken = (OPENED.replace(b'"capacity":2', b'"capacity":2.%d' % n) for n in (0, 5))
+    assert decode_event(whole) == decode_event(OPENED)
+    assert decode_event(broken).error == "invalid_event"
