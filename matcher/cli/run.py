@@ -1,5 +1,6 @@
 """`matcher run`."""
 
+import gc
 from contextlib import suppress
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated
@@ -45,6 +46,7 @@ def command(
     if max_skew != max_skew or session_timeout != session_timeout:
         raise InputError("--max-skew or --session-timeout is not a number. Give it in seconds.")
     interrupt_on_sigterm()
+    gc.disable()  # until the node has loaded: collections would only slow a restart down
     with suppress(KeyboardInterrupt):
         from matcher.stream.logs import log, start_logging
         from matcher.stream.node import Node, Settings

@@ -43,7 +43,7 @@ class RecentIds:
     def packed(self) -> bytes:
         """Every digest remembered, oldest first."""
         cut = self._added % len(self._ring)
-        return self._ring[cut : self._added].tobytes() + self._ring[:cut].tobytes()
+        return b"".join(part.data for part in (self._ring[cut : self._added], self._ring[:cut]))
 
 
 def warm_up() -> None:

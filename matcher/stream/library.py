@@ -109,7 +109,7 @@ class Library(Catalog):
                     continue
                 self._keep_only(market, manifest.plan)
                 if prepared := await asyncio.shield(self.preparation(manifest)):
-                    left -= getattr(prepared, "nbytes", 0)
+                    left -= prepared.nbytes
             await asyncio.sleep(0.5)
 
     def _keep_only(self, market: str, plan: str | None) -> None:

@@ -33,7 +33,11 @@ _DENIED = (
     errors.ClusterAuthorizationFailedError,
     errors.TransactionalIdAuthorizationFailed,
 )
-_MOVED = (errors.NotCoordinatorForGroupError, errors.GroupCoordinatorNotAvailableError)
+_MOVED = (
+    errors.NotCoordinatorForGroupError,
+    errors.GroupCoordinatorNotAvailableError,
+    errors.NodeNotReadyError,
+)
 
 
 class LinkError(MatcherError):

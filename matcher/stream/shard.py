@@ -18,7 +18,6 @@ from matcher.stream.intake import Work
 from matcher.stream.journal import REMEMBERED_ADOPTIONS, REMEMBERED_GAPS, Adoption, Entry, Stored
 
 _CHUNK = 4096  # events whose decisions are still in the processor's cache when they are encoded
-_encode_lines = msgspec.json.Encoder().encode_lines
 
 
 class Shard:
@@ -56,7 +55,7 @@ class Shard:
         self._entry.adoptions.append(
             Adoption(market, plan.id, offset, plan.round, plan.retired, plan.origin)
         )
-        work.outputs.append((market.encode(), _encode_lines(released)))
+        work.outputs.append((market.encode(), msgspec.json.Encoder().encode_lines(released)))
         work.tally.counts.update(("releases", market, release.reason) for release in released)
 
     def serve(self, work: Work, state_end: int) -> None:
@@ -123,7 +122,7 @@ class Shard:
         outcome = engine.process(list(map(work.events.__getitem__, places)), times.take(places))
         self.table.changed.add(market)
         self.dues[market] = engine.due
-        work.outputs.append((market.encode(), _encode_lines(outcome.records())))
+        work.outputs.append((market.encode(), outcome.json_lines()))
         work.tally.note(market, outcome)
         return outcome.rejections
 

@@ -12,6 +12,7 @@ def tune_process() -> None:
     # A batch makes many objects and no cycles.
     gc.freeze()
     gc.set_threshold(200_000, 20, 50)
+    gc.enable()
     # Each request to Kafka would wait a whole interval for a thread that is preparing a plan.
     sys.setswitchinterval(0.001)
     # Otherwise every batch's buffers go back to the system, and are faulted in again page by page.
