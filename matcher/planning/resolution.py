@@ -23,7 +23,7 @@ def for_tables(board: Board, table_bytes: int) -> Resolution:
     for times, exact_skills, levels in _LADDER:
         resolution = Resolution(times, exact_skills, levels, table_bytes)
         resolution = _within(board, offers, resolution, _TABLE_WORK)
-        size = cells(size_tables(board, offers, resolution), resolution).sum() * CELL_BYTES
+        size = cells(size_tables(board, offers, resolution)).sum() * CELL_BYTES
         if size <= table_bytes:
             break
     return resolution

@@ -21,7 +21,6 @@ ASSIGNED = -1
 UNBOUNDED = 1 << 62
 MASK_BITS = 62
 EVERY_EDGE = 1 << MASK_BITS  # a bit that all edges' masks have
-ALWAYS = -1
 ANONYMOUS = hash("")  # 0 in every process
 SCRATCH = 4096
 
@@ -39,7 +38,8 @@ TASK = _record(
     kind="i1",
     table_kind="i1",
     rows="i2",  # the table has rows × shapes × times values, and row c - 1 is for c free slots
-    shapes="i4",
+    shapes="i2",
+    times="i2",
     table="i8",  # where its values start
     unmet="i8",  # a bit for each of the first MASK_BITS needs that no member meets
     deadline="f8",
@@ -54,8 +54,9 @@ TASK = _record(
 # Enough of a task to rule most of its edges out, in few enough bytes to stay in the CPU's cache.
 GLANCE = _record(
     wanted="i8",  # an edge adds nothing unless its mask has one of these bits
-    hurdle="f4",  # the least that a slot is worth
-    column="i4",  # the hurdle holds from this column of the table to the next, or ALWAYS
+    before="i8",  # in the plan's tables: where its values start, or 0, where all values are 0
+    after="i8",  # the same with one slot less and every need met
+    unmet="i8",  # as in the task if `after` is set, and otherwise 0
 )
 NEED = _record(
     margin="f8",  # what one more member with the skill adds

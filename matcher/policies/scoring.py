@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from matcher.compiled import inner
 from matcher.graph import Floats
-from matcher.policies.layout import ALWAYS, BY_SUBSET, COVERS, NO_TABLE, Arrays, Row, Run
+from matcher.policies.layout import BY_SUBSET, COVERS, NO_TABLE, Arrays, Row, Run
 from matcher.policies.rollout import rollout_score
-from matcher.policies.seating import bar, falloff, gain_of, is_member, rank
+from matcher.policies.seating import bar, cell, falloff, gain_of, is_member, rank
 
 # A table by share knows what a slot is worth, and the rollout knows which skills will come anyway.
 # Their errors differ, so a mix beats either. These are the table's parts in it.
@@ -33,41 +33,36 @@ def _column(outlook: Outlook, left: float) -> float:
 
 
 @inner
-def _cell(task: Row, times: int, slots: int, shape: int) -> int:
-    return int(task.table + ((min(slots, task.rows) - 1) * task.shapes + shape) * times)
+def _at(tables: NDArray[np.float32], first: int, column: float) -> float:
+    at = np.uint64(first + int(column))  # unsigned, so that it is not tested for wrapping around
+    low = tables[at]
+    return float(low + (column - int(column)) * (tables[at + np.uint64(1)] - low))
 
 
 @inner
-def _stored(
-    tables: NDArray[np.float32], task: Row, times: int, slots: int, shape: int, column: float
+def _value(
+    tables: NDArray[np.float32], task: Row, slots: int, shape: float, column: float
 ) -> float:
+    """A shape that is not whole lies between two levels of a table by share."""
     if slots == 0:
         return 0.0
-    cell = _cell(task, times, slots, shape) + int(column)
-    return float(tables[cell] + (column - int(column)) * (tables[cell + 1] - tables[cell]))
+    low = _at(tables, cell(task, slots, int(shape)), column)
+    high = _at(tables, cell(task, slots, math.ceil(shape)), column)
+    return low + (shape - int(shape)) * (high - low)
 
 
 @inner
-def _between(
-    tables: NDArray[np.float32], task: Row, times: int, slots: int, share: float, column: float
-) -> float:
-    level = min(max(share, 0.0), 0.999999) * (task.shapes - 1)
-    low = _stored(tables, task, times, slots, int(level), column)
-    high = _stored(tables, task, times, slots, int(level) + 1, column)
-    return low + (level - int(level)) * (high - low)
-
-
-@inner
-def _by_share(
-    market: Arrays, tables: NDArray[np.float32], times: int, edge: Row, column: float
-) -> float:
+def _shapes(market: Arrays, edge: Row) -> tuple[float, float]:
+    """The task's shape without the worker, and with."""
     task = market.tasks[edge.task]
+    if task.table_kind == BY_SUBSET:
+        return float(task.unmet), float(task.unmet & ~edge.mask)
     share = task.share
     for link in range(edge.first_link, edge.last_link):
         need = market.needs[market.links[link]]
         share -= need.stake * (falloff(task.kind, need.count) - falloff(task.kind, need.count + 1))
-    after = _between(tables, task, times, task.free - 1, share, column)
-    return after - _between(tables, task, times, task.free, task.share, column)
+    top = task.shapes - 1
+    return min(task.share, 1.0) * top, min(max(share, 0.0), 1.0) * top
 
 
 @inner
@@ -81,12 +76,10 @@ def _score(
     score, trust = 0.0, 0.0
     if priced and task.table_kind != NO_TABLE:
         tables = outlook.tables if task.planned else market.tables
-        times, column = outlook.times, _column(outlook, left)
-        if task.table_kind == BY_SUBSET:
-            after = _stored(tables, task, times, task.free - 1, task.unmet & ~edge.mask, column)
-            return gain + after - _stored(tables, task, times, task.free, task.unmet, column)
-        score = gain + _by_share(market, tables, times, edge, column)
-        if task.chance == 0:
+        (before, after), column = _shapes(market, edge), _column(outlook, left)
+        score = gain + _value(tables, task, task.free - 1, after, column)
+        score -= _value(tables, task, task.free, before, column)
+        if task.table_kind == BY_SUBSET or task.chance == 0:
             return score
         trust = _TRUST_IN_COVERAGE if task.kind == COVERS else _TRUST_IN_DIVERSITY
     rolled = rollout_score(market, edge, gain, round(left), outlook.scratch)
@@ -94,56 +87,38 @@ def _score(
 
 
 @inner
-def _by_subset(market: Arrays, outlook: Outlook, edge: Row, gain: float, column: float) -> float:
-    """The usual task's score. It leaves a note of what the slot is worth, for later arrivals."""
-    task, glance = market.tasks[edge.task], market.glances[edge.task]
-    tables, times, whole = outlook.tables, outlook.times, int(column)
-    cell = _cell(task, times, task.free, task.unmet) + whole
-    sooner, later = tables[cell], tables[cell + 1]
-    score = gain - sooner - (column - whole) * (later - sooner)
-    if task.free > 1:
-        score += _stored(tables, task, times, task.free - 1, task.unmet & ~edge.mask, column)
-        cell = _cell(task, times, task.free - 1, task.unmet) + whole
-        sooner, later = sooner - tables[cell], later - tables[cell + 1]
-    glance.hurdle, glance.column = max(0, min(sooner, later)), whole
-    # Rounding errors must not lift a score over its ceiling, or decisions would depend on notes.
-    return float(min(score, edge.gain - glance.hurdle))
+def _set_ceilings(market: Arrays, run: Run, outlook: Outlook, arrival: Row, priced: bool) -> int:
+    """Score each edge with its gain on an empty team, and return the highest.
 
-
-@inner
-def _set_ceilings(market: Arrays, run: Run, profile: Row, column: int) -> int:
-    """A score is at most the gain less what the slot is worth. Returns the likeliest edge.
-
-    This loop has no branches, so its reads from memory overlap.
+    This loop has no branches, so its reads from tables far larger than any cache overlap.
     """
-    top, highest = 0, 0.0
-    for at in range(profile.last_edge - profile.first_edge):
-        edge = market.edges[profile.first_edge + at]
-        glance = market.glances[edge.task]
-        ceiling = edge.gain - glance.hurdle * (glance.column == column)
-        run.ceilings[at] = ceiling = ceiling * (edge.mask & glance.wanted != 0)
-        top, highest = at if ceiling > highest else top, max(ceiling, highest)
+    profile, column = market.profiles[arrival.profile], _column(outlook, arrival.left)
+    edges, top, highest = market.edges[profile.first_edge : profile.last_edge], 0, 0.0
+    for at in range(len(edges)):
+        edge = edges[at]
+        glance = market.glances[np.uint32(edge.task)]
+        after = glance.after + (glance.unmet & ~edge.mask) * outlook.times
+        change = _at(outlook.tables, after, column) - _at(outlook.tables, glance.before, column)
+        run.ceilings[at] = (edge.gain + change * priced) * (edge.mask & glance.wanted != 0)
+    for at in range(len(edges)):
+        top, highest = at if run.ceilings[at] > highest else top, max(run.ceilings[at], highest)
     return top
 
 
 @inner
 def best_edges(market: Arrays, run: Run, outlook: Outlook, arrival: Row, priced: bool) -> int:
-    """Rank the positive scores, without looking up those that cannot be among the best."""
-    profile, column = market.profiles[arrival.profile], _column(outlook, arrival.left)
-    top = _set_ceilings(market, run, profile, int(column) if priced else ALWAYS)
+    """Rank the positive scores, passing over the edges whose ceiling is too low."""
+    profile = market.profiles[arrival.profile]
+    top = _set_ceilings(market, run, outlook, arrival, priced)
     count, lowest = 0, bar(run, 0, profile.capacity)
     for turn in range(profile.last_edge - profile.first_edge):
         at = top if turn == 0 else turn - (turn <= top)
         if run.ceilings[at] < lowest:
             continue
         edge = market.edges[profile.first_edge + at]
-        task, gain = market.tasks[edge.task], gain_of(market, edge)
-        if priced and task.planned and task.table_kind == BY_SUBSET and task.deadline == math.inf:
-            score = _by_subset(market, outlook, edge, gain, column)
-        else:
-            score = _score(market, outlook, edge, gain, arrival, priced)
-        score = min(score, gain, edge.gain)
-        if score >= lowest and not is_member(market, task, arrival.worker):
+        gain = gain_of(market, edge)
+        score = min(_score(market, outlook, edge, gain, arrival, priced), gain, run.ceilings[at])
+        if score >= lowest and not is_member(market, market.tasks[edge.task], arrival.worker):
             count = rank(run, count, profile.capacity, profile.first_edge + at, score)
             lowest = bar(run, count, profile.capacity)
     return count

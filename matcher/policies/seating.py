@@ -4,9 +4,9 @@ import math
 
 from matcher.compiled import inner, lean
 from matcher.policies.layout import (
-    ALWAYS,
     ANONYMOUS,
     ASSIGNED,
+    BY_SUBSET,
     COVERS,
     CUSTOM,
     EVERY_EDGE,
@@ -60,7 +60,7 @@ def bar(run: Run, count: int, capacity: int) -> float:
 
 @inner
 def rank(run: Run, count: int, capacity: int, edge: int, score: float) -> int:
-    """Put an edge in its place among the best. Earlier edges win ties, in whatever order they come."""
+    """Put an edge in its place among the best. The task that opened first wins a tie."""
     at = count
     while at > 0 and (run.scores[at - 1], edge) < (score, run.best[at - 1]):
         run.best[at], run.scores[at] = run.best[at - 1], run.scores[at - 1]
@@ -115,7 +115,18 @@ def refresh(market: Arrays, number: int) -> None:
     task.unmet, task.share, task.last_slot = unmet, share, last_slot
     masked = task.kind == COVERS and task.last_need - task.first_need <= MASK_BITS
     glance.wanted = 0 if task.free <= 0 else unmet if masked else EVERY_EDGE
-    glance.hurdle, glance.column = 0, ALWAYS
+    glance.before = glance.after = glance.unmet = 0
+    if task.planned and task.table_kind == BY_SUBSET and task.deadline == math.inf:
+        if task.free > 0:
+            glance.before = cell(task, task.free, unmet)
+        if task.free > 1:
+            glance.after, glance.unmet = cell(task, task.free - 1, 0), unmet
+
+
+@inner
+def cell(task: Row, slots: int, shape: int) -> int:
+    """Where a task's table holds its values for one state, by arrivals left."""
+    return int(task.table + ((min(slots, task.rows) - 1) * task.shapes + shape) * task.times)
 
 
 @lean

@@ -59,13 +59,13 @@ def size_tables(board: Board, offers: Offers, resolution: Resolution) -> Records
     exact = covers & (skills <= resolution.exact_skills)
     tasks["table_kind"] = np.where(exact, layout.BY_SUBSET, layout.BY_SHARE) * tabled
     tasks["shapes"] = np.where(exact, 1 << skills * exact, resolution.levels) * tabled
-    tasks["rows"] = rows * tabled
+    tasks["rows"], tasks["times"] = rows * tabled, resolution.times
     return tasks
 
 
-def cells(tasks: Records, resolution: Resolution) -> Ints:
+def cells(tasks: Records) -> Ints:
     """The size of each table: its values, and then a stake for each need."""
-    values = tasks["shapes"].astype(np.int64) * tasks["rows"] * resolution.times
+    values = tasks["shapes"].astype(np.int64) * tasks["rows"] * tasks["times"]
     return np.where(values > 0, values + tasks["last_need"] - tasks["first_need"], 0)
 
 

@@ -11,7 +11,7 @@ from matcher.policies.program import tabulate, time_grid
 from matcher.policies.seating import refresh_tasks
 from matcher.policies.tables import CELL_BYTES, Offers, cells, on_all_cores, size_tables
 
-_TABLE_FIELDS = ("table", "table_kind", "shapes", "rows", "planned")
+_TABLE_FIELDS = ("table", "table_kind", "shapes", "rows", "times", "planned")
 _HORIZONS = 2  # tables reach past the horizon, for days that are busier than forecast
 
 
@@ -27,7 +27,10 @@ class Values:
         self.knee, self.last = knee(board, offers), float(_HORIZONS * board.horizon)
         self.times = time_grid(self.last, self.knee, resolution.times)
         tasks = size_tables(board, offers, resolution)
-        self.tables = np.empty(self._allot(tasks, 0, resolution.table_bytes), np.float32)
+        # The first cells stay 0, and stand in for the values of a task that has none here.
+        zeros = resolution.times
+        size = self._allot(tasks, zeros, resolution.table_bytes - zeros * CELL_BYTES)
+        self.tables = np.zeros(zeros + size, np.float32)
         tasks["planned"] = True
         self._fill(board, offers, tasks, self.tables)
         self._rows = tasks
@@ -51,7 +54,7 @@ class Values:
         rows = board.arrays.tasks[first_task : len(board.tasks)]
         for name in _TABLE_FIELDS:
             rows[name][known >= 0] = self._rows[name][known[known >= 0]]
-        for at in np.flatnonzero(rows["table_kind"] == BY_SHARE):
+        for at in np.flatnonzero(rows["table_kind"] == BY_SHARE).tolist():
             row, needs = rows[at], board.needs_of(first_task + at)
             start = row["table"] + int(row["rows"]) * int(row["shapes"]) * len(self.times)
             tables = self.tables if row["planned"] else board.arrays.tables
@@ -60,7 +63,7 @@ class Values:
 
     def _allot(self, tasks: Records, start: int, free_bytes: int) -> int:
         """Place as many tables as fit, smallest first, and return the cells that they take."""
-        sizes = cells(tasks, self._resolution)
+        sizes = cells(tasks)
         order = np.argsort(sizes, kind="stable")
         left_out = order[np.cumsum(sizes[order]) * CELL_BYTES > free_bytes]
         tasks["table_kind"][left_out], sizes[left_out] = NO_TABLE, 0

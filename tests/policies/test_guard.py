@@ -54,7 +54,8 @@ def every_run(prepared, length):
 
 def hostile(plan, kind):
     prepared = prepare(plan)
-    tables = prepared.policy.values.tables
+    values = prepared.policy.values
+    tables = values.tables[len(values.times) :]
     tables[:] = {
         "hoards": np.arange(len(tables)) * 1e3,  # more slots always look priceless
         "squanders": -np.arange(len(tables)) * 1e3,

@@ -35,7 +35,7 @@ def test_a_table_by_subset_holds_the_tasks_own_program(seed):
     market = replace(market, workers=(*market.workers, WorkerType("idle", ("other",), rate=140)))
     plan = replace(planned(market), prices=(0.1, 0.3, 0.0) * 3)
     values, task = prepare(plan).policy.values, market.tasks[0]
-    table = values.tables[: 3 * 16 * len(values.times)].reshape(3, 16, -1)
+    table = values.tables[len(values.times) : (1 + 3 * 16) * len(values.times)].reshape(3, 16, -1)
     plain = plain_values(plan, task)
     for left in (10, 50, 150):
         for slots, shape in np.ndindex(3, 16):
@@ -53,7 +53,7 @@ def test_no_value_passes_a_tasks_whole_weight_however_busy_or_coarse(skills):
     assert 0.5 * whole < prepare(plan).policy.values.tables.max() <= whole * (1 + 1e-6)
 
 
-@pytest.mark.parametrize("budget", [0, 3_000, 60_000, 400_000])
+@pytest.mark.parametrize("budget", [16, 3_000, 60_000, 400_000])
 def test_tables_stay_within_their_budget_by_storing_less(budget):
     market = generated("m", 60, 40, 15, 200, 1)
     assert prepare(planned(market, table_bytes=budget)).policy.values.tables.nbytes <= budget
