@@ -62,7 +62,7 @@ def _shapes(market: Arrays, edge: Row) -> tuple[float, float]:
         need = market.needs[market.links[link]]
         share -= need.stake * (falloff(task.kind, need.count) - falloff(task.kind, need.count + 1))
     top = task.shapes - 1
-    return min(task.share, 1.0) * top, min(max(share, 0.0), 1.0) * top
+    return min(max(task.share, 0.0), 1.0) * top, min(max(share, 0.0), 1.0) * top
 
 
 @inner
