@@ -115,7 +115,7 @@ def quix(broker, prefix, market):
         auto_offset_reset="earliest",
         processing_guarantee="exactly-once",
         # Its default of 5 s would be most of a run, and it polls for up to 1 s when idle.
-        commit_interval=0.25,
+        commit_interval=1.0,
         consumer_poll_timeout=0.02,
         consumer_extra_config={"fetch.queue.backoff.ms": 10},
         state_dir=tempfile.mkdtemp(dir=Path(market).parent),
@@ -138,7 +138,6 @@ def faust(broker, prefix, market):
         web_enabled=False,
         topic_partitions=1,
         stream_recovery_delay=0,
-        producer_linger=0.005,
         broker_max_poll_records=2000,
         stream_buffer_maxsize=100_000,
         datadir=tempfile.mkdtemp(dir=Path(market).parent),

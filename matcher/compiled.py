@@ -9,9 +9,6 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from llvmlite import ir
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -29,22 +26,6 @@ def lean(function: Function) -> Function:
 def inner(function: Function) -> Function:
     """A part of a kernel. Python cannot call it, which halves the time that it takes to compile."""
     return cast(Function, _jit(function, no_cpython_wrapper=True, forceinline=True))
-
-
-def _prefetch(typing: object, array: Any, index: Any) -> tuple[object, object]:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        data = context.make_array(array)(context, builder, values[0]).data
-        address = builder.bitcast(builder.gep(data, [values[1]]), cgutils.voidptr_t)
-        options = [cgutils.int32_t(n) for n in (0, 3, 1)]  # to read, to keep, as data
-        kind = ir.FunctionType(ir.VoidType(), [value.type for value in (address, *options)])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, *options])
-
-    return numba.void(array, index), generate
-
-
-prefetch: Callable[[object, int], None] = intrinsic(_prefetch)
-"""In a kernel, ask for array[index] to be brought into the cache. Any index is safe."""
 
 
 def _jit(function: Function, **options: object) -> Any:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from matcher.compiled import inner, lean, prefetch
+from matcher.compiled import inner, lean
 from matcher.graph import Ints
 from matcher.plan import Resolution
 from matcher.policies.board import Board
@@ -20,13 +20,14 @@ from matcher.policies.scoring import Outlook, best_edges
 from matcher.policies.seating import gain_of, is_member, settle
 from matcher.policies.values import Values
 
+AMPLE_SLACK = 50
+"""As a multiple of the most that rounding could expect to gain from the arrival."""
+
 
 class Lookahead:
-    draws = False
-
     def __init__(self, board: Board, resolution: Resolution, guarded: bool) -> None:
         self.values = Values(board, resolution)
-        self._guarded = guarded
+        self._guarded = self.draws = guarded
 
     def admit(self, board: Board, edges: Ints, first_task: int) -> None:
         self.values.attach(board, edges, first_task)
@@ -42,25 +43,29 @@ class Lookahead:
 
 @inner
 def _drawn_score(market: Arrays, run: Run, outlook: Outlook, arrival: Row) -> float:
-    """E[Q(rounding's draw)] - Q(no task)."""
-    profile, count, total = market.profiles[arrival.profile], 0, 0.0
-    for at in range(profile.first_edge, profile.last_edge):
-        run.best[count] = at
-        count += market.edges[at].draw > 0
+    """E[Q(rounding's draw)] - Q(no task).
+
+    While the slack is ample, one draw stands in for the mean of all, which the proof allows.
+    """
+    profile = market.profiles[arrival.profile]
+    edges = market.edges[profile.first_edge : profile.last_edge]
+    count, stake, total = 0, 0.0, 0.0
+    for at in range(len(edges)):
+        draw = edges[at].draw * (market.glances[np.uint32(edges[at].task)].wanted != 0)
+        run.best[count], run.scores[count] = at, draw
+        count, stake = count + (draw > 0), stake + draw * edges[at].gain
+    sampled = count > 2 and run.tally[0].slack > AMPLE_SLACK * stake
+    reached = (arrival.random >> np.uint64(11)) / 2.0**53
     for position in range(count):
-        edge = market.edges[run.best[position]]
-        prefetch(market.tasks, edge.task)
-        prefetch(
-            market.needs, market.links[edge.first_link] if edge.last_link > edge.first_link else 0
-        )
-    for position in range(count):
-        edge = market.edges[run.best[position]]
-        task = market.tasks[edge.task]
-        if task.free > 0:
+        weight = run.scores[position]
+        if sampled:  # systematically, which keeps each edge's chance and the worker's capacity
+            weight, reached = int(reached + weight) - int(reached), reached + weight
+        if weight > 0:
+            edge = edges[run.best[position]]
             gain = gain_of(market, edge)
             score = rollout_score(market, edge, gain, round(arrival.left), outlook.scratch)
-            if score < 0 or not is_member(market, task, arrival.worker):
-                total += edge.draw * score
+            if score < 0 or not is_member(market, market.tasks[edge.task], arrival.worker):
+                total += weight * score
     return total
 
 
@@ -80,9 +85,6 @@ def _decide(market: Arrays, run: Run, outlook: Outlook) -> None:
     tally = run.tally[0]
     for at in range(len(run.arrivals)):
         arrival = run.arrivals[at]
-        coming = market.profiles[run.arrivals[min(at + 1, len(run.arrivals) - 1)].profile]
-        for edge in range(coming.first_edge, min(coming.last_edge, coming.first_edge + 64)):
-            prefetch(market.edges, edge)
         owed = _drawn_score(market, run, outlook, arrival) if outlook.guarded else 0.0
         count, slack = 0, 0.0
         # The second choice is the rollout's, which never lowers the slack.

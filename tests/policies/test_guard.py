@@ -8,7 +8,9 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
+from benchmarks.markets import generated
 from matcher.engine import Engine, prepare
+from matcher.events import Arrival
 from matcher.market import COVERAGE, DIVERSITY, Market, Member, Task, WorkerType
 from matcher.policies.rollout import rollout_value
 from matcher.utility import team_value
@@ -110,3 +112,20 @@ def test_the_rollout_holds_where_a_binomial_term_underflows(capacity):
     sampled = np.mean([len(set(random.choice(len(x), n, p=x / x.sum()))) for n in joined])
     board = Engine(prepared)._roster.board
     assert rollout_value(board, plan.horizon) == pytest.approx(sampled, rel=0.005)
+
+
+def test_with_ample_slack_one_draw_stands_in_for_the_mean_without_bias():
+    market = generated("m", 12, 4, 12, 12, 0, slots=(2, 3))
+    prepared = prepare(planned(market))
+
+    def step(slack, arrival):
+        state = Engine(prepared).snapshot()
+        state.progress.slack = slack
+        engine = Engine(prepared, state)
+        engine.process([Arrival(arrival, "m", "w0")], [0])
+        return engine.figures().slack - slack
+
+    sampled = [step(1e6, f"a{k}") for k in range(1000)]
+    assert step(5, "a0") == step(5, "a1")
+    assert np.std(sampled) > 0.01
+    assert np.mean(sampled) == pytest.approx(step(5, "a0"), abs=4 * np.std(sampled) / 1000**0.5)
