@@ -59,7 +59,7 @@ def throughput(setup):
     return {
         "ours": setup.ours,
         "bare": setup.repeat(_rival, plans, "bare", round(setup.ours["record_bytes"])),
-        "quix": setup.repeat(_rival, plans, "quix", market),
+        "quix": setup.repeat(_rival, plans[:4], "quix", market),
         "faust": setup.repeat(_rival, plans[:1], "faust", market, setup.stock_faust_arrivals),
     }
 

@@ -10,6 +10,7 @@ from matcher import limits
 from matcher.errors import InputError, printable
 from matcher.market import Market, Rate
 from matcher.validation import problems
+from matcher.versions import Versioned
 
 PLAN_FORMAT = 1
 
@@ -93,10 +94,6 @@ class Plan(Struct, frozen=True, kw_only=True):
         return self.id if self.basis is None else self.basis.origin
 
 
-class _Version(Struct):
-    format: int
-
-
 def sealed(plan: Plan) -> Plan:
     """The plan with its id, which is a digest of everything else in it."""
     content = encode_plan(msgspec.structs.replace(plan, id=""))
@@ -110,7 +107,7 @@ def encode_plan(plan: Plan) -> bytes:
 def decode_plan(data: bytes) -> Plan:
     """Read a plan, and check all that the compiled kernels take on trust."""
     try:
-        version = msgspec.json.decode(data, type=_Version).format
+        version = msgspec.json.decode(data, type=Versioned).format
         if version != PLAN_FORMAT:
             raise InputError(
                 f"The plan has format {version}, and this release reads format {PLAN_FORMAT}. "

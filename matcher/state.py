@@ -10,6 +10,7 @@ from msgspec import Meta, Struct
 
 from matcher.errors import MatcherError, printable
 from matcher.market import COVERAGE, Member, Task
+from matcher.versions import Versioned
 
 STATE_FORMAT = 1
 
@@ -151,10 +152,6 @@ class State(Struct, kw_only=True):
                 self.teams.pop(task, None)
 
 
-class _Version(Struct):
-    format: int
-
-
 Stored = TypeVar("Stored", State, Delta)
 
 
@@ -165,7 +162,7 @@ def encode_state(stored: State | Delta) -> bytes:
 def decode_state(data: bytes, kind: type[Stored]) -> Stored:
     """Read a snapshot or a delta. Raises nothing but StateError."""
     try:
-        version = msgspec.msgpack.decode(data, type=_Version).format
+        version = msgspec.msgpack.decode(data, type=Versioned).format
         if version != STATE_FORMAT:
             raise StateError(
                 f"The state has format {version}, and this release reads format {STATE_FORMAT}. "

@@ -14,6 +14,7 @@ from msgspec import Struct
 
 from matcher.errors import printable
 from matcher.state import Count, Delta, State, StateError, decode_state
+from matcher.versions import Versioned
 
 JOURNAL_FORMAT = 1
 CHECKPOINT_KEY = b"checkpoint"
@@ -73,10 +74,6 @@ class _Part(Struct):
     generation: int
     last: bool
     data: bytes
-
-
-class _Version(Struct):
-    format: int
 
 
 @dataclass
@@ -150,7 +147,7 @@ class Stored:
 
 
 def decode_checkpoint(value: bytes) -> Checkpoint:
-    _check_format(_decoded(value, _Version, json=True).format)
+    _check_format(_decoded(value, Versioned, json=True).format)
     return _decoded(value, Checkpoint, json=True)
 
 
@@ -164,7 +161,7 @@ def replay(checkpoint: Checkpoint, records: Iterable[tuple[bytes | None, bytes |
             journal.later_cost += _COMMIT_COST
         if value is None or key != b"%d" % number or number == checkpoint.parts:
             continue
-        _check_format(_decoded(value, _Version).format)
+        _check_format(_decoded(value, Versioned).format)
         part = _decoded(value, _Part)
         if part.generation != checkpoint.generation:
             continue

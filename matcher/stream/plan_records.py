@@ -11,6 +11,7 @@ from msgspec import Meta, Struct
 from matcher.errors import InputError, MatcherError, printable
 from matcher.market import Name
 from matcher.plan import Plan, decode_plan, encode_plan
+from matcher.versions import Versioned
 
 FORMAT = 1
 CHUNK_BYTES = 512 * 1024
@@ -44,10 +45,6 @@ class Manifest(Struct, frozen=True, kw_only=True):
         return self.origin == self.plan
 
 
-class _Version(Struct):
-    format: int
-
-
 def record_key(plan_id: str, part: int | str) -> bytes:
     return f"{plan_id}/{part}".encode()
 
@@ -69,7 +66,7 @@ def plan_records(plan: Plan) -> list[tuple[bytes, bytes]]:
 def decode_manifest(value: bytes) -> Manifest:
     """Raises nothing but PlanError."""
     try:
-        version = msgspec.json.decode(value, type=_Version).format
+        version = msgspec.json.decode(value, type=Versioned).format
         if version != FORMAT:
             raise PlanError(
                 f"It has format {version}, and this release reads format {FORMAT}. "
