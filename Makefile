@@ -8,7 +8,8 @@ demo: .venv/.broker
 
 test: .venv/.dev
 	sh tests/system-tools.sh
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/python -m tests.set_up
+	$(BIN)/pytest -n 3 --dist loadfile
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -18,7 +19,7 @@ lint: .venv/.dev
 
 soak: .venv/.dev
 	$(BIN)/python -m tests.soak
-	$(BIN)/pytest -m soak
+	$(BIN)/pytest -m soak -n 2
 
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks.speed
@@ -31,4 +32,5 @@ $(BIN)/python:
 
 .venv/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[broker,$*]"
+	$(BIN)/python -m compileall -q matcher producers
 	touch $@

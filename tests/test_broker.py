@@ -10,6 +10,7 @@ from tests.kafka import Kafka
 from tests.processes import BIN, Process, run, wait_until_gone
 
 
+@pytest.mark.soak
 def test_the_broker_dies_with_its_parent_and_restarts_on_its_data(tmp_path):
     (port,) = free_ports(1)
     command = [BIN / "matcher", "broker", "--port", port, "--data", tmp_path / "dätä \\ 1"]

@@ -28,6 +28,7 @@ def test_the_demo_gives_the_same_figures_through_kafka_and_without_it(tmp_path):
 
 
 @pytest.mark.parametrize(("number", "running"), [(signal.SIGINT, "run"), (signal.SIGTERM, "-cp")])
+@pytest.mark.soak
 def test_a_stopped_demo_leaves_nothing_behind(tmp_path, number, running):
     (scratch := tmp_path / "scratch").mkdir()
     demo = Process([BIN / "matcher", "demo"], tmp_path / "log", {"TMPDIR": str(scratch)})

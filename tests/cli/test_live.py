@@ -103,6 +103,7 @@ def test_a_replan_is_adopted_and_a_retirement_releases_the_offers(live):
     assert "is retired" in live.run("replan", "brief").stderr
 
 
+@pytest.mark.soak
 def test_following_outlives_the_broker_replans_on_drift_and_stops_cleanly(tmp_path):
     with Broker(tmp_path / "own", quick=True) as own, Kafka(own.address, "f", tmp_path) as kafka:
         publish(kafka, "jobs")

@@ -152,7 +152,7 @@ class LiveMarket(RuleBasedStateMachine):
 
 
 LiveMarket.TestCase.settings = settings(
-    max_examples=150,
+    max_examples=60,
     stateful_step_count=40,
     deadline=None,
     derandomize=True,

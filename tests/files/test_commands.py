@@ -59,7 +59,10 @@ def test_check_warns_of_what_is_probably_not_meant(tmp_path):
     assert found.warnings[0].endswith('Is it "design"?')
 
 
-@pytest.mark.parametrize("command", ["check", "plan", "solve", "simulate"])
+@pytest.mark.parametrize(
+    "command",
+    ["check", "plan", *(pytest.param(c, marks=pytest.mark.soak) for c in ("solve", "simulate"))],
+)
 def test_a_small_file_that_implies_a_billion_edges_is_refused(tmp_path, command):
     numbers = range(33_000)
     tasks = [{"id": f"t{n}", "capacity": 1, "weights": {"a": 1}} for n in numbers]

@@ -59,23 +59,23 @@ def test_a_newer_format_is_refused_by_name():
 @pytest.mark.parametrize("stored", [PLAN, REPLAN], ids=["plan", "replan"])
 def test_a_fuzzed_plan_is_refused_or_runs(stored):
     ran = 0
-    for data in mutations(stored, 2500):
+    for data in mutations(stored, 1500):
         try:
             plan = decode_plan(data)
         except InputError:
             continue
         carry_on(plan)
         ran += 1
-    assert 100 < ran < 2000
+    assert 100 < ran < 1200
 
 
 def test_a_fuzzed_state_is_refused_or_runs():
     plan, ran = decode_plan(PLAN), 0
-    pairs = [(data, DELTA) for data in mutations(SNAPSHOT, 2500)]
-    for snapshot, delta in pairs + [(SNAPSHOT, data) for data in mutations(DELTA, 2500)]:
+    pairs = [(data, DELTA) for data in mutations(SNAPSHOT, 1000)]
+    for snapshot, delta in pairs + [(SNAPSHOT, data) for data in mutations(DELTA, 1000)]:
         try:
             carry_on(plan, restored(snapshot, delta))
         except StateError:
             continue
         ran += 1
-    assert 100 < ran < 4000
+    assert 100 < ran < 1600

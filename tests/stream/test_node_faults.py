@@ -31,6 +31,7 @@ def test_kill_9_at_each_step_of_the_commit_and_during_restore_changes_nothing(ka
         load.assert_nothing_lost_doubled_or_overfilled()
 
 
+@pytest.mark.soak
 def test_nodes_may_join_and_leave_quickly_and_outnumber_the_partitions(kafka):
     with Load(kafka) as load:
         nodes = [kafka.start_node(ready=False) for _ in range(3)]
@@ -78,6 +79,7 @@ def test_a_node_frozen_past_its_session_commits_nothing_stale_and_fences_nobody(
         assert metric(heir, "recoveries_total") <= 1
 
 
+@pytest.mark.soak
 def test_kill_9_with_a_backlog_in_the_pipeline_gives_the_engines_own_decisions(kafka):
     plan, events = kafka.publish(plan_of(capacity=900), partitions=1), arrivals(range(60_000))
     kafka.produce(events)
@@ -115,6 +117,7 @@ def test_a_commit_whose_reply_is_lost_counts_once(proxied, tmp_path):
         assert proxy.lost == 3
 
 
+@pytest.mark.soak
 def test_a_node_outlasts_a_killed_broker_and_is_not_ready_meanwhile(proxied, tmp_path):
     broker, _, address = proxied
     with Kafka(address, "killed", tmp_path) as kafka, Load(kafka) as load:

@@ -51,6 +51,7 @@ def test_a_state_topic_that_ends_in_a_marker_or_an_aborted_transaction_restores(
     kafka.assert_clean_audit()
 
 
+@pytest.mark.soak
 def test_a_state_topic_that_has_really_been_compacted_restores(kafka):
     plan = kafka.publish(plan_of(capacity=2000), partitions=1)
     kafka.configure("state", {"segment.ms": 100, "min.cleanable.dirty.ratio": 0})
@@ -121,6 +122,7 @@ def test_a_changed_partition_count_is_refused_with_the_fix(kafka):
     assert "has 2 partitions, but the state was written with 1" in refusal(kafka)
 
 
+@pytest.mark.soak
 def test_a_lost_state_topic_is_refused_rather_than_serving_events_twice(kafka):
     kafka.publish(plan_of(), partitions=1)
     serve_and_stop(kafka, arrivals(range(10)), 10)

@@ -151,6 +151,7 @@ def documented_acls(prefix):
             )
 
 
+@pytest.mark.soak
 def test_the_documented_acls_suffice_and_keep_roles_apart(secured, ports, keys):
     for future in secured.admin.create_acls(list(documented_acls(secured.prefix))).values():
         future.result()

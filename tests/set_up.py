@@ -1,0 +1,29 @@
+"""Compile the kernels and fetch Kafka once, side by side, so that no two test processes both do."""
+
+from concurrent.futures import ProcessPoolExecutor
+
+
+def node_kernels():
+    from matcher import engine
+    from matcher.stream import dedup, lines
+
+    for module in (engine, dedup, lines):
+        module.warm_up()
+
+
+def planner_kernels():
+    import matcher
+
+    matcher.solve(matcher.load_market("example:panels"), time_limit=1)
+
+
+def kafka():
+    from matcher.java import runtime
+
+    runtime()
+
+
+if __name__ == "__main__":
+    with ProcessPoolExecutor(3) as pool:
+        for step in [pool.submit(step) for step in (node_kernels, planner_kernels, kafka)]:
+            step.result()
