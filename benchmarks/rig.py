@@ -9,6 +9,7 @@ import time
 import urllib.request
 from collections import defaultdict
 from contextlib import asynccontextmanager, contextmanager
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -36,6 +37,7 @@ def embedded_broker():
         yield broker
 
 
+@cache
 def planned(tasks):
     """A lookahead plan whose horizon ends before the tasks fill: 50 candidates per arrival."""
     shape = {"slots": (3, 6), "worker_slots": 1}

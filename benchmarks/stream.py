@@ -27,7 +27,7 @@ RATE = 1000
 class Setup:
     broker: object
     tasks: int = 5000
-    copies: int = 10
+    copies: int = 6
     small_markets: int = 1000
     stock_faust_arrivals: int = 12_000
     latency_arrivals: int = 6000

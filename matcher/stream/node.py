@@ -88,7 +88,7 @@ class Node:
             owner = self._owners.get(partition)
             if owner is None or not owner.restored:
                 return f"Partition {partition} is being restored."
-            if time.monotonic() - owner.link.answered > _SILENT_SECONDS:
+            if owner.silence > _SILENT_SECONDS:
                 return f"Partition {partition} is waiting for Kafka, or for a plan."
         return None
 

@@ -1,6 +1,8 @@
 """Serving a partition: fetch, match and commit, until something fails."""
 
 import asyncio
+import math
+import time
 from dataclasses import dataclass
 from functools import partial
 
@@ -56,11 +58,17 @@ class Owner:
         self._turn = asyncio.Lock()
         self._committing = asyncio.create_task(asyncio.sleep(0))
         self._end = self._checkpoint.offset
+        self._matched = 0.0
 
         home, library = shared.topics.home, shared.library
         news = library.news[partition]
         news.update(shard.table, (name for name in library.markets if home(name) == partition))
         self._succession = Succession(library, shard.table, news)
+
+    @property
+    def silence(self) -> float:
+        """Seconds spent waiting for Kafka or a plan. Time spent matching does not count."""
+        return time.monotonic() - max(self.link.answered, self._matched)
 
     async def run(self) -> None:
         checkpoint, ahead = self._checkpoint, None
@@ -128,7 +136,9 @@ class Owner:
                 return
             state_end = self._transactions.reached[shared.topics.state, self._partition]
             step = partial(shard.serve, work, state_end)
+            self._matched = math.inf
             await shared.app.deliver(self._partition, step, slow=len(work.events) > _MANY_EVENTS)
+            self._matched = time.monotonic()
             await asyncio.shield(self._committing)
             self._committing = asyncio.create_task(self._commit(work, adopted))
             shard.unwritten = False

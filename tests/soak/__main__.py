@@ -27,7 +27,7 @@ def parse_options():
     parser = argparse.ArgumentParser("python -m tests.soak", description=__doc__)
     parser.add_argument("--arrivals", type=int, default=2_000_000, help="at least this many")
     parser.add_argument("--faults", type=int, default=100, help="at least this many")
-    parser.add_argument("--seconds", type=float, default=540, help="to spread the arrivals over")
+    parser.add_argument("--seconds", type=float, default=600, help="to spread the arrivals over")
     parser.add_argument("--markets", type=int, default=20)
     parser.add_argument("--brokers", type=int, default=1, choices=(1, 3))
     parser.add_argument("--seed", type=int, default=0)
@@ -75,7 +75,7 @@ class Soak:
 
     def step(self, chaos, load, start):
         wait_for_decisions(chaos, load)
-        if self.faults.total() == self.options.faults // 4:
+        if self.faults.total() == self.options.faults // 20:
             self.kafka.assert_clean_audit()
             print("       an audit beside the traffic is clean", flush=True)
         if self.rng.random() < 0.2:

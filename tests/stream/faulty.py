@@ -46,9 +46,11 @@ def gate(file):
 
 
 def touchy(task, team):
-    """A user's utility that raises for one worker type."""
+    """A user's utility that raises for one skill, and dawdles over another."""
     if any("poison" in member.skills for member in team):
         raise RuntimeError("no poison, please")
+    if any("slow" in member.skills for member in team):
+        time.sleep(6)  # longer than a node may wait for Kafka and stay ready
     return len(team) ** 0.5
 
 

@@ -145,6 +145,21 @@ def test_a_utility_that_raises_is_a_dead_letter_and_other_markets_go_on(shared):
     assert "no poison, please" in letter["message"]
 
 
+def test_a_node_that_is_busy_matching_stays_ready(shared):
+    register_utility("touchy", touchy)
+    shared.publish(plan_of("busy", tasks=2, capacity=2, utility="touchy"))
+    serve(shared, "busy", [0])
+    shared.produce([{"id": "s", "market": "busy", "skills": ["slow"], "tasks": ["t0"]}])
+    readiness = set()
+
+    def decided():
+        readiness.add(shared.node.ready)
+        return any(record["arrival"] == "s" for record in shared.read())
+
+    wait_for(decided, "the slow decision")
+    assert readiness == {True}
+
+
 def test_a_plan_whose_utility_the_node_lacks_is_refused(shared):
     good = shared.publish(plan_of("lacking"))
     serve(shared, "lacking", [0])
