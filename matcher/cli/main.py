@@ -45,7 +45,8 @@ def build_app() -> typer.Typer:
     app = new_app("Match arriving workers to tasks that need a mix of skills.")
     app.callback()(_root)
     for name in COMMANDS:
-        app.command(name)(import_module(f"matcher.cli.{name}").command)
+        command = import_module(f"matcher.cli.{name}").command
+        app.command(name, short_help=command.__doc__.split("\n")[0])(command)
     return app
 
 
