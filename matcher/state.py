@@ -3,7 +3,9 @@
 A delta records effects and not events, so reading it back needs no policy, plan or utility.
 """
 
-from typing import Annotated, TypeVar
+from collections.abc import Sequence
+from itertools import repeat
+from typing import Annotated, Any, TypeVar
 
 import msgspec
 from msgspec import Meta, Struct
@@ -17,6 +19,9 @@ STATE_FORMAT = 1
 Count = Annotated[int, Meta(ge=0, le=2**53)]
 Finite = Annotated[float, Meta(ge=-1e300, le=1e300)]
 Positive = Annotated[float, Meta(ge=0, le=1e18)]
+
+_decode_arrivals = msgspec.json.Decoder(str).decode_lines
+_decode_workers = msgspec.json.Decoder(str | None).decode_lines
 
 
 class StateError(MatcherError):
@@ -75,7 +80,25 @@ class Closed(Struct, array_like=True, tag=4):
     task: str
 
 
-Change = Seated | Unseated | Confirmed | Opened | Closed
+class SeatedInBulk(Struct, array_like=True, tag=5, gc=False):
+    """Seats that are not offers, as columns, so that a node need not make an object of each."""
+
+    tasks: list[str]
+    arrivals: bytes
+    workers: bytes
+    """Those two are JSON Lines."""
+    members: list[Member]
+    gains: list[Finite]
+
+    def seats(self) -> list[Seat]:
+        arrivals, workers = _decode_arrivals(self.arrivals), _decode_workers(self.workers)
+        columns: list[Sequence[Any]] = [self.tasks, arrivals, workers, self.members, self.gains]
+        if len(set(map(len, columns))) > 1:
+            raise ValueError("the columns of some seats differ in length")
+        return list(map(Seat, *columns, repeat(None)))
+
+
+Change = Seated | SeatedInBulk | Unseated | Confirmed | Opened | Closed
 
 
 class Delta(Struct, kw_only=True):
@@ -102,6 +125,8 @@ class State(Struct, kw_only=True):
     """The open tasks, oldest first."""
     teams: dict[str, list[Seat]] = {}
     """The seats of each open task that has any, oldest first."""
+    unfiled: list[SeatedInBulk] = []
+    """Later seats that are not in `teams` yet. Only an engine and stored bytes have any."""
     listed: list[str] = []
     """The ids in the market file. Those not in `tasks` are closed, and stay so under a new plan."""
     observed: dict[str, Count] = {}
@@ -111,10 +136,15 @@ class State(Struct, kw_only=True):
         try:
             for change in delta.changes:
                 self.change(change)
-        except LookupError:
+        except (LookupError, ValueError):
             raise StateError("A state delta does not fit the snapshot before it.") from None
         self.progress = delta.progress
         self.observe(delta.observed)
+
+    def file_seats(self) -> None:
+        unfiled, self.unfiled = self.unfiled, []
+        for seats in unfiled:
+            self.change(seats)
 
     def observe(self, arrivals: dict[str, int]) -> None:
         for worker_type, count in arrivals.items():
@@ -126,6 +156,7 @@ class State(Struct, kw_only=True):
             progress=msgspec.structs.replace(self.progress),
             tasks=dict(self.tasks),
             teams={task: list(team) for task, team in self.teams.items()},
+            unfiled=list(self.unfiled),
             observed=dict(self.observed),
         )
 
@@ -138,6 +169,8 @@ class State(Struct, kw_only=True):
                         teams[seat.task].append(seat)
                     else:
                         teams[self.tasks[seat.task].id] = [seat]
+            case SeatedInBulk():
+                self.change(Seated(change.seats()))
             case Unseated(task, position):
                 del self.teams[task][position]
                 if not self.teams[task]:
@@ -169,7 +202,9 @@ def decode_state(data: bytes, kind: type[Stored]) -> Stored:
                 "Upgrade gig-matcher here."
             )
         stored = msgspec.msgpack.decode(data, type=kind)
-    except (msgspec.DecodeError, ValueError, OverflowError, RecursionError) as error:
+        if isinstance(stored, State):
+            stored.file_seats()
+    except (msgspec.DecodeError, LookupError, ValueError, OverflowError, RecursionError) as error:
         raise StateError(f"The state is damaged ({printable(str(error))}).") from None
     if isinstance(stored, State) and not _holds_together(stored):
         raise StateError("The state is damaged (its teams do not match its tasks).")

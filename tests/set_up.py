@@ -5,9 +5,9 @@ from concurrent.futures import ProcessPoolExecutor
 
 def node_kernels():
     from matcher import engine
-    from matcher.stream import dedup, lines
+    from matcher.stream import dedup, lines, values
 
-    for module in (engine, dedup, lines):
+    for module in (engine, dedup, lines, values):
         module.warm_up()
 
 

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
+from matcher.columns import DETAILED, Columns
 from matcher.engine import pace
 from matcher.engine.outcome import Outcome
 from matcher.engine.prepared import Prepared
@@ -29,7 +30,7 @@ from matcher.market import Task
 from matcher.plan import Plan
 from matcher.policies.layout import UNBOUNDED
 from matcher.policies.rollout import rollout_value
-from matcher.state import Delta, Seat, State
+from matcher.state import Delta, Seat, State, encode_state
 from matcher.utility import find_utility
 from matcher.validation import task_problems
 
@@ -73,22 +74,24 @@ class Engine:
         """When the next offer expires or deadline passes. Infinite if there is none."""
         return self._roster.agenda.due
 
-    def process(self, events: Sequence[Event], times: Sequence[float] | Floats) -> Outcome:
+    def process(
+        self, events: Columns | Sequence[Event], times: Sequence[float] | Floats
+    ) -> Outcome:
         """`times` are the records' timestamps, in seconds since 1970."""
         outcome, progress = Outcome(), self._state.progress
+        columns = events if isinstance(events, Columns) else Columns.of(events)
         clock = np.maximum.accumulate(np.maximum(times, progress.now, dtype=float))
-        others = [at for at, event in enumerate(events) if type(event) is not Arrival]
+        others = (columns.kinds > DETAILED).nonzero()[0].tolist()
         at = 0
         for other in (*others, len(events)):
             while at < other:
                 self._pass_time(float(clock[at]), outcome)
                 stop = self._end_of_run(clock, at, other)
-                arrivals = cast(Sequence[Arrival], events[at:stop])
-                at += self._serving.serve(arrivals, clock[at:stop], at, outcome)
+                at += self._serving.serve(columns[at:stop], clock[at:stop], at, outcome)
                 progress.now = float(clock[at - 1])
             if at < len(events):
                 self._pass_time(float(clock[at]), outcome)
-                if rejection := self._apply(events[at], outcome):
+                if rejection := self._apply(columns.event(at), outcome):
                     outcome.rejections.append((at, rejection))
                 at += 1
         return outcome
@@ -99,7 +102,13 @@ class Engine:
 
     def snapshot(self) -> State:
         self._roster.take_delta()
+        self._state.file_seats()
         return self._state.copy()
+
+    def encoded_snapshot(self) -> bytes:
+        """Faster than encoding `snapshot`, since it copies nothing and files no seats."""
+        self._roster.take_delta()
+        return encode_state(self._state)
 
     def figures(self) -> Figures:
         roster, progress = self._roster, self._state.progress

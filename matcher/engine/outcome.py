@@ -4,7 +4,6 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 import msgspec
-import numpy as np
 
 from matcher.engine.served import Served
 from matcher.events import REASONS, Reason, Record, Rejection, Released, ReleaseReason
@@ -24,11 +23,11 @@ class Outcome:
 
     def add_served(self, served: Served) -> None:
         self._parts.append(served)
-        self.arrivals += len(served.ids)
-        self.assignments += len(served.tasks)
-        counts = np.bincount(served.run.arrivals["reason"] + 1).tolist()
-        for reason, count in zip(REASONS, counts[1:], strict=False):
-            if count:
+        self.arrivals += len(served.types)
+        self.assignments += len(served.seated.tasks)
+        reasons = served.run.arrivals["reason"].tobytes()
+        for number, reason in enumerate(REASONS):
+            if count := reasons.count(number):
                 self.reasons[reason] += count
 
     def add_release(self, released: Released) -> None:

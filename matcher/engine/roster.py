@@ -2,10 +2,12 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from typing import cast
 
 import msgspec
 import numpy as np
 
+from matcher.columns import Columns, worker_hash
 from matcher.engine.agenda import Agenda
 from matcher.engine.directory import TaskDirectory
 from matcher.engine.prepared import Prepared
@@ -15,7 +17,18 @@ from matcher.events import Arrival
 from matcher.market import Market, Member, Task, WorkerType
 from matcher.policies.layout import Run
 from matcher.policies.seating import unseat
-from matcher.state import Change, Closed, Confirmed, Delta, Opened, Seat, Seated, State, Unseated
+from matcher.state import (
+    Change,
+    Closed,
+    Confirmed,
+    Delta,
+    Opened,
+    Seat,
+    Seated,
+    SeatedInBulk,
+    State,
+    Unseated,
+)
 from matcher.utility import skill_counts, team_value
 
 
@@ -23,28 +36,28 @@ class Roster:
     def __init__(self, prepared: Prepared, state: State) -> None:
         self.prepared, self.state = prepared, state
         self._changes: list[Change] = []
-        self._unrecorded: list[Served] = []
-        self._observed: Counter[str] = Counter()
+        self._observed: Counter[str | None] = Counter()
         self.filled = sum(map(len, state.teams.values()))
         self.pending = sum(s.expires is not None for team in state.teams.values() for s in team)
         self.lay_out()
 
     def lay_out(self) -> None:
         """Build the board from the state. Doing so again drops what closed tasks left behind."""
-        self._record()
+        self.state.file_seats()
         types = self.prepared.types
         self.board = self.prepared.lay_out(list(self.state.tasks.values()))
         self.tasks = TaskDirectory(self.board)
         self.agenda = Agenda(self.state)
         self.members = list(types.members)
         """By profile."""
+        self._types = [member.type for member in self.members]
         self._profiles: dict[WorkerType, int] = {}
         planned = {member: number for number, member in enumerate(self.members)}
         for task_id, team in self.state.teams.items():
             counts = skill_counts(self.state.tasks[task_id], [seat.member for seat in team])
             self.board.seat(
                 self.tasks.numbers[task_id],
-                np.array([hash(seat.worker or "") for seat in team]),
+                np.array([worker_hash(seat.worker) for seat in team]),
                 np.array([planned.get(seat.member, -1) for seat in team]),
                 list(counts.values()),
             )
@@ -61,43 +74,41 @@ class Roster:
             number = self.board.add_profile(worker.capacity, len(worker.skills), narrowed, reach)
             self._profiles[worker] = number
             self.members.append(Member(arrival.type, worker.skills))
+            self._types.append(arrival.type)
         return self._profiles[worker]
 
-    def seat(self, events: Sequence[Arrival], run: Run) -> Served:
+    def seat(self, events: Columns, run: Run) -> Served:
         """Record the seats that the policy has taken on the board."""
-        plan, board, arrivals = self.prepared.plan, self.board, run.arrivals
-        picks, members = run.picks[: run.tally["picks"][0]], self.members
-        served = Served(
-            plan,
-            run,
-            ids=[event.id for event in events],
-            workers=[event.worker for event in events],
-            members=[members[profile] for profile in arrivals["profile"].tolist()],
-            tasks=list(map(board.ids.__getitem__, picks["task"].tolist())),
-            gains=picks["gain"].tolist(),
-            skills=board.skills,
+        plan, board = self.prepared.plan, self.board
+        picks, profiles = run.picks[: run.tally["picks"][0]], run.arrivals["profile"]
+        taken = picks["arrival"]
+        taking = events[taken]
+        seated = SeatedInBulk(
+            list(map(board.ids.__getitem__, picks["task"].tolist())),
+            taking.id_lines(),
+            taking.worker_lines(),
+            list(map(self.members.__getitem__, profiles[taken].tolist())),
+            picks["gain"].tolist(),
         )
-        self._unrecorded.append(served)
+        types = list(map(self._types.__getitem__, profiles.tolist()))
+        served = Served(plan, run, events, types, seated, board.skills)
+        self._observed.update(types)
         board.used["seats"] += len(picks)
         self.filled += len(picks)
-        if plan.market.accept_within:
-            self.pending += len(picks)
-            self._record()
+        if len(picks) and plan.market.accept_within:
+            offers = served.offers(plan.market.accept_within)
+            self.pending += len(offers)
+            self._change(Seated(offers))
+            self.agenda.add_offers(offers)
+        elif len(picks):
+            # Plain arrivals need only the board, so the teams can wait until they are asked for.
+            self.state.unfiled.append(seated)
+            self._changes.append(seated)
         return served
 
     def team(self, task: str) -> Sequence[Seat]:
-        self._record()
+        self.state.file_seats()
         return self.state.teams.get(task, ())
-
-    def _record(self) -> None:
-        """Bring the state's teams up to date. Plain arrivals need only the board, so this waits."""
-        unrecorded, self._unrecorded = self._unrecorded, []
-        for served in unrecorded:
-            self._observed.update([m.type for m in served.members if m.type is not None])
-            if seats := served.seats():
-                self._change(Seated(seats))
-                if seats[0].expires is not None:
-                    self.agenda.add_offers(seats)
 
     def unseat(self, seat: Seat) -> None:
         task, team = self.state.tasks[seat.task], self.team(seat.task)
@@ -116,7 +127,6 @@ class Roster:
         self._change(Confirmed(seat.task, _position(self.team(seat.task), seat)))
 
     def open(self, task: Task) -> None:
-        self._record()
         board, first_need = self.board, len(self.board.skills)
         number = self.tasks.numbers[task.id] = board.number(task)
         reach = self.prepared.types.reach_of(task, first_need)
@@ -132,14 +142,16 @@ class Roster:
         self._change(Closed(task.id))
 
     def take_delta(self) -> Delta:
-        self._record()
         progress = msgspec.structs.replace(self.state.progress)
-        delta = Delta(progress=progress, changes=self._changes, observed=dict(self._observed))
+        self._observed.pop(None, 0)
+        observed = cast(dict[str, int], dict(self._observed))
+        delta = Delta(progress=progress, changes=self._changes, observed=observed)
         self.state.observe(delta.observed)
         self._changes, self._observed = [], Counter()
         return delta
 
     def _change(self, change: Change) -> None:
+        self.state.file_seats()
         self.state.change(change)
         self._changes.append(change)
 

@@ -2,21 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import accumulate, repeat
+from itertools import accumulate
 
 import msgspec
 import numpy as np
-from numpy.typing import NDArray
 
+from matcher.columns import Columns
 from matcher.compiled import inner, lean
 from matcher.events import REASONS
 from matcher.graph import Ints
-from matcher.market import Member
 from matcher.plan import Plan
 from matcher.policies.layout import Records, Run
-from matcher.state import Seat
-
-Bytes = NDArray[np.uint8]
+from matcher.spans import Bytes
+from matcher.state import Seat, SeatedInBulk
 
 _encode = msgspec.json.encode
 _encode_lines = msgspec.json.Encoder().encode_lines
@@ -40,47 +38,39 @@ _NEWLINE = ord("\n")
 class Served:
     plan: Plan
     run: Run
-    ids: list[str]
-    workers: list[str | None]
-    members: list[Member]
-    """Those three are by arrival, and the next two by pick."""
-    tasks: list[str]
-    gains: list[float]
+    events: Columns
+    types: list[str | None]
+    """Those two are by arrival."""
+    seated: SeatedInBulk
     skills: Sequence[str]
     """By need."""
 
-    def seats(self) -> list[Seat]:
-        taken, within = self.run.picks["arrival"][: len(self.tasks)], self.plan.market.accept_within
-        expiries = (self.run.arrivals["time"][taken] + within).tolist() if within else repeat(None)
-        places = taken.tolist()
-        ids, workers = map(self.ids.__getitem__, places), map(self.workers.__getitem__, places)
-        members = map(self.members.__getitem__, places)
-        return list(map(Seat, self.tasks, ids, workers, members, self.gains, expiries))
+    def offers(self, within: float) -> list[Seat]:
+        taken = self.run.picks["arrival"][: len(self.seated.tasks)]
+        expiries = (self.run.arrivals["time"][taken] + within).tolist()
+        return [
+            msgspec.structs.replace(seat, expires=expires)
+            for seat, expires in zip(self.seated.seats(), expiries, strict=True)
+        ]
 
     def json_lines(self) -> bytes:
         """What encoding each Decision would give, several times faster than making them.
 
-        msgspec spells every value, a column at a time, and a kernel only puts them in order.
+        The values come spelled, a column at a time, and a kernel only puts them in order.
         """
-        plan, run = self.plan, self.run
+        plan, run, tasks = self.plan, self.run, self.seated.tasks
         covered = run.covered[: run.tally["covered"][0]].tolist()
-        types = [member.type for member in self.members]
         skills = list(map(self.skills.__getitem__, covered))
-        columns: tuple[Sequence[object], ...] = (
-            self.ids,
-            types,
-            self.workers,
-            self.tasks,
-            self.gains,
-            skills,
-        )
+        unspelled: list[Sequence[object]] = [self.types, tasks, self.seated.gains, skills]
+        columns = [self.events.id_lines(), self.events.worker_lines()]
+        columns += map(_encode_lines, unspelled)
         market = b',"market":%b,"type":' % _encode(plan.market.name)
         end = b',"policy":%b,"plan":%b}\n' % (_encode(plan.policy), _encode(plan.id))
         # The empty part keeps the last phrase's end still, as the first column's start moves on.
-        parts = [*_PHRASES, market, end, *_REASONS, b"", *map(_encode_lines, columns)]
+        parts = [*_PHRASES, market, end, *_REASONS, b"", *columns]
         starts = np.array([0, *accumulate(map(len, parts))])
         phrases = int(starts[-1 - len(columns)])
-        out = np.empty(starts[-1] + phrases * len(self.ids) + 32 * len(self.tasks), np.uint8)
+        out = np.empty(starts[-1] + phrases * len(self.types) + 32 * len(tasks), np.uint8)
         text = np.frombuffer(b"".join(parts), np.uint8)
         return out[: _interleave(text, starts, run.arrivals, run.picks, out)].tobytes()
 
@@ -107,7 +97,7 @@ def _value(text: Bytes, starts: Ints, column: int, out: Bytes, at: int) -> int:
 @lean
 def _interleave(text: Bytes, starts: Ints, arrivals: Records, picks: Records, out: Bytes) -> int:
     ids = len(starts) - 7
-    types, workers, tasks, gains, skills = ids + 1, ids + 2, ids + 3, ids + 4, ids + 5
+    workers, types, tasks, gains, skills = ids + 1, ids + 2, ids + 3, ids + 4, ids + 5
     at = first_pick = first_skill = 0
     for number in range(len(arrivals)):
         arrival = arrivals[number]

@@ -1,12 +1,13 @@
 """Hands runs of arrivals to the policy."""
 
-from collections.abc import Sequence
+from itertools import repeat
+from typing import cast
 
 import msgspec
 import numpy as np
-from xxhash import xxh3_64_intdigest
 
 from matcher import limits
+from matcher.columns import PLAIN, Columns
 from matcher.engine import pace
 from matcher.engine.outcome import Outcome
 from matcher.engine.roster import Roster
@@ -32,37 +33,29 @@ class Serving:
             if _always_fits(worker.capacity, len(worker.skills))
         }
 
-    def serve(self, events: Sequence[Arrival], times: Floats, first: int, outcome: Outcome) -> int:
+    def serve(self, events: Columns, times: Floats, first: int, outcome: Outcome) -> int:
         """Decide or reject some leading arrivals, at least one, and return how many.
 
         Nothing may fall due among them. The first is at position `first` of the batch.
         """
-        usual = {} if self._roster.board.custom else self._usual
-        profiles = [
-            usual.get(e.type, -1)
-            if e.capacity is None and e.tasks is None and not e.exclude
-            else -1
-            for e in events
-        ]
-        count = len(events)
-        if -1 in profiles:
-            count = self._find_profiles(events, profiles, first, outcome)
-            kept = [at for at in range(count) if profiles[at] >= 0]
-            events, times = [events[at] for at in kept], times[kept]
-            profiles = [profiles[at] for at in kept]
-        arrivals = np.zeros(len(events), layout.ARRIVAL)
+        usual, count = {} if self._roster.board.custom else self._usual, len(events)
+        profiles = np.fromiter(map(usual.get, events.types(), repeat(-1)), np.int32, count)
+        profiles[events.kinds != PLAIN] = -1
+        if missing := (profiles < 0).nonzero()[0].tolist():
+            count = self._find_profiles(events, missing, profiles, first, outcome)
+            kept = (profiles[:count] >= 0).nonzero()[0]
+            events, times, profiles = events[kept], times[kept], profiles[kept]
+        arrivals = np.zeros(len(profiles), layout.ARRIVAL)
         arrivals["profile"], arrivals["time"] = profiles, times
-        arrivals["worker"] = [hash(event.worker or "") for event in events]
+        arrivals["worker"] = events.worker_hashes
         if self._roster.prepared.policy.draws:
-            seed = self._plan.seed
-            randoms = [xxh3_64_intdigest(event.id.encode(), seed) for event in events]
-            arrivals["random"] = np.array(randoms, np.uint64)
-        while len(arrivals):
-            done = self._decide(events, arrivals, outcome)
-            events, arrivals = events[done:], arrivals[done:]
+            arrivals["random"] = events.randoms(self._plan.seed)
+        done = 0
+        while done < len(arrivals):
+            done += self._decide(events[done:], arrivals[done:], outcome)
         return count
 
-    def _decide(self, events: Sequence[Arrival], arrivals: Records, outcome: Outcome) -> int:
+    def _decide(self, events: Columns, arrivals: Records, outcome: Outcome) -> int:
         roster = self._roster
         board, progress = roster.board, roster.state.progress
         count, picks, covered, widest = measure(board.arrays.profiles, arrivals, _MOST_OUTPUT)
@@ -83,14 +76,12 @@ class Serving:
         return count
 
     def _find_profiles(
-        self, events: Sequence[Arrival], profiles: list[int], first: int, outcome: Outcome
+        self, events: Columns, missing: list[int], profiles: Records, first: int, outcome: Outcome
     ) -> int:
         """Fill in the missing profiles, leaving -1 for rejections, and say how far it got."""
         board = self._roster.board
-        for at, event in enumerate(events):
-            if profiles[at] >= 0:
-                continue
-            found = self._profile(event)
+        for at in missing:
+            found = self._profile(cast(Arrival, events.event(at)))
             if isinstance(found, Rejection):
                 outcome.rejections.append((first + at, found))
             else:

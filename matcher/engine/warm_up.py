@@ -1,5 +1,8 @@
 """Compiling the kernels before the first arrival has to wait for them."""
 
+import numpy as np
+
+from matcher.columns import Columns
 from matcher.engine.matching import Engine
 from matcher.engine.prepared import prepare
 from matcher.events import Arrival, Declined, Event
@@ -9,6 +12,7 @@ from matcher.plan import POLICIES, Flows, Plan, Resolution
 
 def warm_up() -> None:
     """Slow the first time on a machine. After that it only loads the kernels from their cache."""
+    Columns.read(b"", np.empty((0, 2), np.int64))[0].digests()
     market = Market("m", (Task("t", 1, {"s": 1}),), (WorkerType("w", ("s",)),))
     for policy in POLICIES:
         plan = Plan(

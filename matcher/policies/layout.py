@@ -21,7 +21,7 @@ ASSIGNED = -1
 UNBOUNDED = 1 << 62
 MASK_BITS = 62
 EVERY_EDGE = 1 << MASK_BITS  # a bit that all edges' masks have
-ANONYMOUS = hash("")  # 0 in every process
+ANONYMOUS = 0  # the hash of a worker who has no name
 SCRATCH = 4096
 
 

@@ -97,9 +97,12 @@ def _set_ceilings(market: Arrays, run: Run, outlook: Outlook, arrival: Row, pric
     for at in range(len(edges)):
         edge = edges[at]
         glance = market.glances[np.uint32(edge.task)]
-        after = glance.after + (glance.unmet & ~edge.mask) * outlook.times
-        change = _at(outlook.tables, after, column) - _at(outlook.tables, glance.before, column)
-        run.ceilings[at] = (edge.gain + change * priced) * (edge.mask & glance.wanted != 0)
+        adds = edge.mask & glance.wanted != 0
+        # An edge that adds nothing reads the first cells, which are always in the cache.
+        after = (glance.after + (glance.unmet & ~edge.mask) * outlook.times) * adds
+        before = glance.before * adds
+        change = _at(outlook.tables, after, column) - _at(outlook.tables, before, column)
+        run.ceilings[at] = (edge.gain + change * priced) * adds
     for at in range(len(edges)):
         top, highest = at if run.ceilings[at] > highest else top, max(run.ceilings[at], highest)
     return top

@@ -2,10 +2,11 @@
 
 import struct
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
+from aiokafka import codec
 from aiokafka.record.default_records import DefaultRecordBatch, DefaultRecordBatchBuilder
 from aiokafka.record.memory_records import MemoryRecords
 from aiokafka.record.util import calc_crc32c
@@ -13,12 +14,14 @@ from aiokafka.record.util import calc_crc32c
 from matcher.stream.letters import Headers
 
 MAX_BATCH_BYTES = 1_000_000  # a broker's default limit is 1,048,588
-_ENOUGH_RECORDS = 50_000
+_ENOUGH_RECORDS = 100_000
 _ENOUGH_BYTES = 32 << 20
+_SHORTEST_RECORD = 7
 _FRAME = struct.Struct(">qi")
 _HEADER = struct.Struct(">qiibIhiqqqhii")
 _CHECKSUM_AT, _ATTRIBUTES_AT, _PRODUCER_AT, _COUNT_AT = 17, 21, 43, 57
-_GZIP, _TRANSACTIONAL = 0x01, 0x10
+_GZIP, _CODEC, _APPEND_TIME, _TRANSACTIONAL = 0x01, 0x07, 0x08, 0x10
+_DECODERS = (bytes, codec.gzip_decode, codec.snappy_decode, codec.lz4_decode, codec.zstd_decode)
 
 Outgoing = tuple[int, bytes | None, bytes | None, Headers]
 """A record to write: its timestamp in milliseconds, key, value and headers."""
@@ -62,7 +65,22 @@ def now_ms() -> int:
 
 def unpack(fetched: Fetched, offset: int) -> Batch:
     """The records from `offset` on, or as many as are enough for one transaction."""
-    result, inflated = Batch(offset), 0
+    records: list[Incoming] = []
+
+    def keep(batch: Any, _: bytes) -> tuple[int, int]:
+        found = [record for record in batch if record.offset >= offset]
+        records.extend(found)
+        compressed = getattr(batch, "compression_type", 0)
+        return len(found), sum(len(record.value or b"") for record in found) if compressed else 0
+
+    result = walk(fetched, offset, keep)
+    result.records = records
+    return result
+
+
+def walk(fetched: Fetched, offset: int, keep: Callable[[Any, bytes], tuple[int, int]]) -> Batch:
+    """Give `keep` each committed batch and its bytes. It returns the records and bytes it took."""
+    result, kept, inflated = Batch(offset), 0, 0
     upcoming = sorted(fetched.aborted, key=lambda aborted: -aborted[1])
     aborting: set[int] = set()
     for base, raw, following in _frames(fetched.data):
@@ -75,18 +93,32 @@ def unpack(fetched: Fetched, offset: int) -> Batch:
             if batch.is_control_batch:
                 aborting.discard(batch.producer_id)
             elif not (batch.is_transactional and batch.producer_id in aborting):
-                records = list(batch) if base >= offset else _from(batch, offset)
-                result.records += records
-                if getattr(batch, "compression_type", 0):
-                    inflated += sum(len(record.value or b"") for record in records)
+                count, size = keep(batch, raw)
+                kept, inflated = kept + count, inflated + size
             result.next = max(result.next, batch.next_offset)
         except Exception:  # each codec has exceptions of its own
             result.damaged = Damaged(max(base, offset), raw)
             result.next = following or _end_of_damaged(raw, max(base, offset), fetched.end)
             break
-        if len(result.records) >= _ENOUGH_RECORDS or inflated >= _ENOUGH_BYTES:
+        if kept >= _ENOUGH_RECORDS or inflated >= _ENOUGH_BYTES:
             break
     return result
+
+
+def open_batch(raw: bytes) -> tuple[int, int, bool, int, bytes]:
+    """Its first offset, its timestamp, whether the broker set that, its count, and its records."""
+    base, _, _, version, _, attributes, _, first, latest, *_, count = _HEADER.unpack_from(raw)
+    body = bytes(_DECODERS[attributes & _CODEC](raw[_HEADER.size :]))
+    if version != 2 or not 0 <= count * _SHORTEST_RECORD <= len(body):
+        raise ValueError("not a sound batch of version 2")
+    appended = bool(attributes & _APPEND_TIME)
+    return base, latest if appended else first, appended, count, body
+
+
+def lone_record(encoded: bytes) -> Incoming:
+    """One of the records that `open_batch` gives. Its offset and timestamp are only relative."""
+    record: Incoming = next(iter(DefaultRecordBatch(bytes(wrap(memoryview(encoded), 1, 0)))))
+    return record
 
 
 def pack(records: Sequence[Outgoing]) -> list[bytearray]:
@@ -135,10 +167,6 @@ def _frames(data: bytes) -> Iterator[tuple[int, bytes, int | None]]:
         more = end + _FRAME.size <= len(data)
         yield base, data[start:end], _FRAME.unpack_from(data, end)[0] if more else None
         start = end
-
-
-def _from(batch: Any, offset: int) -> list[Incoming]:
-    return [record for record in batch if record.offset >= offset]
 
 
 def _end_of_damaged(raw: bytes, offset: int, end: int) -> int:

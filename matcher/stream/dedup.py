@@ -1,22 +1,13 @@
 """The ids that a partition has served lately, in memory of a fixed size."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from numpy.typing import NDArray
-from xxhash import xxh3_128_digest
 
 from matcher.compiled import kernel
-from matcher.events import Event
 from matcher.stream.journal import REMEMBERED_IDS
 
 Digests = NDArray[np.int64]
 Slots = NDArray[np.int32]
-
-
-def digests(events: Sequence[Event]) -> list[bytes]:
-    # UTF-8 never holds the byte 0xFF, so no two pairs of market and id run together alike.
-    return [xxh3_128_digest(e.market.encode() + b"\xff" + e.id.encode()) for e in events]
 
 
 class RecentIds:

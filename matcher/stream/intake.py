@@ -1,35 +1,35 @@
 """Sorting a fetched batch into dead letters, events for other partitions, and events to serve."""
 
 from collections import defaultdict
-from typing import Any
 
-from matcher.events import Event, Rejection, decode_events
-from matcher.stream.batches import Batch, Incoming, Outgoing, now_ms, pack
+import numpy as np
+
+from matcher.columns import Columns
+from matcher.events import Rejection
+from matcher.graph import Floats, Ints
+from matcher.stream.batches import Outgoing, now_ms, pack
 from matcher.stream.letters import DeadLetter, Place, encode_letter, origin_headers, origin_of
 from matcher.stream.lines import pack_lines
 from matcher.stream.link import Target
 from matcher.stream.metrics import Tally
 from matcher.stream.topics import Topics
+from matcher.stream.values import Values
 
 
 class Work:
     """One batch on its way to a commit: the events at home, and all that is to be written."""
 
-    def __init__(self, topics: Topics, partition: int, batch: Batch, max_skew: float) -> None:
+    def __init__(self, topics: Topics, partition: int, batch: Values, max_skew: float) -> None:
         self.next = batch.next
         self.missed: tuple[int, int] | None = None
-        self.events: list[Event] = []
-        self.records: list[Incoming] = []
-        self.timestamps: list[int] = []
-        """These two run parallel to `events`."""
         self.outputs: list[tuple[bytes, bytes]] = []
         """Keys, each with the JSON Lines of some decisions and releases."""
         self.state: list[Outgoing] = []
         self.tally = Tally()
-        self._topics, self._partition = topics, partition
+        self._topics, self._partition, self._batch = topics, partition, batch
         self._letters: list[DeadLetter] = []
         self._forwards: dict[int, list[Outgoing]] = defaultdict(list)
-        self._sort(batch.records, max_skew)
+        self.events, self.times = self._sort(max_skew)
         if batch.damaged:
             offset, data = batch.damaged
             message = (
@@ -38,8 +38,10 @@ class Work:
             )
             self._post(DeadLetter("corrupt_batch", message, partition, offset, None, data))
 
-    def reject(self, record: Incoming, rejection: Rejection) -> None:
-        here, origin = Place(self._partition, record.offset), origin_of(record.headers)
+    def reject(self, source: int, rejection: Rejection) -> None:
+        """Write a dead letter for the batch's record at this place."""
+        record, offset = self._batch.record(source), self._batch.offsets.item(source)
+        here, origin = Place(self._partition, offset), origin_of(record.headers)
         self._post(
             DeadLetter(
                 rejection.error,
@@ -66,29 +68,28 @@ class Work:
         self._letters.append(letter)
         self.tally.counts["dead_letters", letter.error] += 1
 
-    def _sort(self, records: list[Incoming], max_skew: float) -> None:
-        latest, partition = now_ms() + max_skew * 1000, self._partition
-        events: list[Any] = decode_events([record.value for record in records])
-        timestamps = [record.timestamp or 0 for record in records]
-        flawless = Rejection not in map(type, events) and max(timestamps, default=0) <= latest
-        markets = {event.market for event in events if type(event) is not Rejection}
-        homes = {name: (self._topics.home(name), name.encode()) for name in markets}
-        if flawless and all(home == partition for home, _ in homes.values()):
-            self.events, self.records, self.timestamps = events, records, timestamps
-            return
-        for record, event, timestamp in zip(records, events, timestamps, strict=True):
-            if type(event) is Rejection:
-                self.reject(record, event)
-            elif timestamp > latest:
-                self.reject(record, _from_the_future(max_skew))
-            elif (home := homes[event.market])[0] == partition:
-                self.events.append(event)
-                self.records.append(record)
-                self.timestamps.append(timestamp)
-            else:
-                origin = origin_headers(partition, record.offset)
-                self._forwards[home[0]].append((max(timestamp, 0), home[1], record.value, origin))
-        self.tally.counts["forwarded",] += sum(map(len, self._forwards.values()))
+    def _sort(self, max_skew: float) -> tuple[Columns, Floats]:
+        events, rejections = Columns.read(self._batch.text, self._batch.spans)
+        timestamps = self._batch.timestamps[events.sources]
+        early = timestamps > now_ms() + max_skew * 1000
+        rejections |= dict.fromkeys(events.sources[early].tolist(), _from_the_future(max_skew))
+        for source, rejection in rejections.items():
+            self.reject(source, rejection)
+        homes = np.array(list(map(self._topics.home, events.markets)), np.int64)
+        away = homes[events.market_numbers] != self._partition
+        if (leaving := away & ~early).any():
+            self._forward(events[leaving], homes.tolist(), timestamps[leaving])
+        staying = ~(away | early)
+        return events if staying.all() else events[staying], timestamps[staying] / 1000
+
+    def _forward(self, events: Columns, homes: list[int], timestamps: Ints) -> None:
+        batch, keys = self._batch, [market.encode() for market in events.markets]
+        places = (batch.offsets[events.sources], *batch.spans[events.sources].T)
+        columns = [c.tolist() for c in (events.market_numbers, np.maximum(timestamps, 0), *places)]
+        for market, timestamp, offset, start, end in zip(*columns, strict=True):
+            value, origin = batch.text[start:end], origin_headers(self._partition, offset)
+            self._forwards[homes[market]].append((timestamp, keys[market], value, origin))
+        self.tally.counts["forwarded",] += len(events)
 
 
 def _from_the_future(max_skew: float) -> Rejection:

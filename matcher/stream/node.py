@@ -13,7 +13,7 @@ from aiokafka import errors
 
 from matcher import engine
 from matcher.errors import MatcherError
-from matcher.stream import dedup, lines
+from matcher.stream import dedup, lines, values
 from matcher.stream.connection import Connection
 from matcher.stream.faust_app import MatcherApp
 from matcher.stream.library import Library
@@ -229,3 +229,4 @@ def _load_kernels() -> None:
     engine.warm_up()
     dedup.warm_up()
     lines.warm_up()
+    values.warm_up()

@@ -9,7 +9,7 @@ from functools import partial
 from matcher.engine import Prepared
 from matcher.errors import MatcherError, quoted
 from matcher.plan import Plan
-from matcher.stream.batches import Batch, unpack
+from matcher.stream.batches import Batch
 from matcher.stream.faust_app import MatcherApp
 from matcher.stream.intake import Work
 from matcher.stream.library import Library
@@ -18,14 +18,16 @@ from matcher.stream.logs import log
 from matcher.stream.metrics import Metrics, Reading, read
 from matcher.stream.shard import Shard
 from matcher.stream.succession import Succession
+from matcher.stream.threads import in_thread
 from matcher.stream.topics import Topics
 from matcher.stream.transaction import Transactions
+from matcher.stream.values import Values, read_values
 
 _IDLE_SECONDS = 0.25  # how soon an idle partition notices a prepared plan
 _FINISH_SECONDS = 5
 _MANY_EVENTS = 1000
 # Each market in a batch has a fixed cost, so more markets call for larger batches.
-_FETCH_BYTES, _FETCH_BYTES_PER_MARKET, _MOST_BYTES = 1 << 20, 4096, 4 << 20
+_FETCH_BYTES, _FETCH_BYTES_PER_MARKET, _MOST_BYTES = 1 << 20, 8192, 8 << 20
 
 
 @dataclass(frozen=True)
@@ -77,14 +79,14 @@ class Owner:
             *(self._partition, checkpoint.offset),
             extra=self._label,
         )
-        work = self._work(Batch(checkpoint.offset))
+        work = self._work(Values.of(Batch(checkpoint.offset)))
         try:
             while True:
                 if checkpoint.offset < work.next < self._end:
                     ahead = asyncio.create_task(self._fetch(work.next))
                 await self._serve(work)
                 self.restored = self.restored or not self._succession.restoring
-                if ahead is None:
+                if ahead is None and not _is_large(work):
                     await asyncio.shield(self._committing)
                 work, ahead = await (ahead or self._fetch(work.next)), None
         finally:
@@ -111,15 +113,18 @@ class Owner:
                 fetched = await self.link.fetch(self._source, offset, _IDLE_SECONDS, size)
             except OutOfRangeError:
                 return await self._skip_deleted(offset)
-            batch = unpack(fetched, offset)
+            batch = read_values(fetched, offset)
             if not batch.damaged:
                 break
         self._end = fetched.end
         if self._committing.done():
             self._report_lag(self._checkpoint.offset)
-        return self._work(batch)
+        work = self._work(batch)
+        if work.events:
+            await self._shared.library.catch_up(self.link)
+        return work
 
-    def _work(self, batch: Batch) -> Work:
+    def _work(self, batch: Values) -> Work:
         return Work(self._shared.topics, self._partition, batch, self._shared.max_skew)
 
     async def _serve(self, work: Work) -> None:
@@ -128,7 +133,7 @@ class Owner:
         async with self._turn:
             adopted = [
                 prepared.plan
-                async for prepared in self._succession.due(self.link, work.events)
+                async for prepared in self._succession.due(work.events)
                 if self._adopt(prepared, work)
             ]
             if work.next == self._checkpoint.offset and not shard.unwritten:
@@ -137,7 +142,7 @@ class Owner:
             state_end = self._transactions.reached[shared.topics.state, self._partition]
             step = partial(shard.serve, work, state_end)
             self._matched = math.inf
-            await shared.app.deliver(self._partition, step, slow=len(work.events) > _MANY_EVENTS)
+            await shared.app.deliver(self._partition, step, slow=_is_large(work))
             self._matched = time.monotonic()
             await asyncio.shield(self._committing)
             self._committing = asyncio.create_task(self._commit(work, adopted))
@@ -153,7 +158,8 @@ class Owner:
         return True
 
     async def _commit(self, work: Work, adopted: list[Plan]) -> None:
-        await self._transactions.commit(work.writes(), work.next)
+        writes = await in_thread(work.writes) if _is_large(work) else work.writes()
+        await self._transactions.commit(writes, work.next)
         self._shared.metrics.committed(work.tally)
         self._report_lag(work.next)
         self._announce(adopted)
@@ -177,7 +183,7 @@ class Owner:
                 f"{topic}, partition {self._partition}, ends before offset {offset}, which the "
                 "state has reached. It was recreated or cut short. Use another --prefix."
             )
-        work = self._work(Batch(max(first, offset)))
+        work = self._work(Values.of(Batch(max(first, offset))))
         if first > offset:
             log.error(
                 "Partition %d: MISSED offsets %d to %d of %s, which were deleted before they were "
@@ -188,3 +194,7 @@ class Owner:
             work.missed = offset, first
             work.tally.counts["missed_offsets",] = first - offset
         return work
+
+
+def _is_large(work: Work) -> bool:
+    return len(work.events) > _MANY_EVENTS

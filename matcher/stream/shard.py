@@ -1,18 +1,19 @@
 """One partition's markets in memory: plans adopted, events served, and what to store. No I/O."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
+from matcher.columns import TICK, Columns, runs_of
 from matcher.engine import Engine, Prepared, adopt, retire
 from matcher.errors import quoted
-from matcher.events import Rejection, Tick
-from matcher.graph import Floats
+from matcher.events import Rejection
+from matcher.graph import Floats, Ints
 from matcher.state import State, encode_state
 from matcher.stream.batches import now_ms
-from matcher.stream.dedup import RecentIds, digests
+from matcher.stream.dedup import RecentIds
 from matcher.stream.faust_app import MarketTable
 from matcher.stream.intake import Work
 from matcher.stream.journal import REMEMBERED_ADOPTIONS, REMEMBERED_GAPS, Adoption, Entry, Stored
@@ -65,29 +66,19 @@ class Shard:
         self._store(work, state_end)
 
     def _match(self, work: Work) -> None:
-        """Give each event its outcome. One whose id is not to be remembered loses its key."""
-        events, keys = work.events, digests(work.events)
-        times = np.array(work.timestamps) / 1000
-        ticks = {at for at, event in enumerate(events) if type(event) is Tick}
-        for run in _runs_without_repeats(keys):
-            known = self._ids.holds(b"".join(keys[run]))
-            repeats = set((np.flatnonzero(known) + run.start).tolist()) - ticks
-            work.tally.counts["duplicates",] += len(repeats)
-            fresh: dict[str, list[int]] = defaultdict(list)
-            for at, event in enumerate(events[run], run.start):
-                if at in repeats or at in ticks:
-                    keys[at] = b""
-                if at not in repeats:
-                    fresh[event.market].append(at)
-            for market, places in fresh.items():
-                for start in range(0, len(places), _CHUNK):
-                    chunk = places[start : start + _CHUNK]
-                    for at, rejection in self._process(market, chunk, times, work):
-                        keys[chunk[at]] = b""
-                        work.reject(work.records[chunk[at]], rejection)
-            self._ids.add(b"".join(keys[run]))
-        self._entry.ids = b"".join(keys)
-        work.tally.times = times[np.fromiter(map(bool, keys), bool, len(keys))]
+        """Give each event its outcome, and remember the ids of those served."""
+        digests, ticks = work.events.digests(), work.events.kinds == TICK
+        remembered = ~ticks
+        for run in _runs_without_repeats(digests):
+            repeats = self._ids.holds(digests[run].tobytes()) & ~ticks[run]
+            work.tally.counts["duplicates",] += int(repeats.sum())
+            remembered[run] &= ~repeats
+            for at, rejection in self._process(np.flatnonzero(~repeats) + run.start, work):
+                remembered[at] = False
+                work.reject(work.events.sources.item(at), rejection)
+            self._ids.add(digests[run][remembered[run]].tobytes())
+        self._entry.ids = digests[remembered].tobytes()
+        work.tally.times = work.times[remembered]
 
     def _store(self, work: Work, state_end: int) -> None:
         table, checkpoint = self.table, self.journal.checkpoint
@@ -113,13 +104,24 @@ class Shard:
         now = now_ms()
         work.state = [(now, key, value, []) for key, value in pairs]
 
-    def _process(
-        self, market: str, places: list[int], times: Floats, work: Work
+    def _process(self, places: Ints, work: Work) -> Iterator[tuple[int, Rejection]]:
+        """Serve the events at these places, a market at a time, and yield those rejected."""
+        places = places[np.argsort(work.events.market_numbers[places], kind="stable")]
+        events, times = work.events[places], work.times[places]
+        for number, run in runs_of(events.market_numbers):
+            for start in range(run.start, run.stop, _CHUNK):
+                chunk = slice(start, min(start + _CHUNK, run.stop))
+                market = events.markets[number]
+                for at, rejection in self._decide(market, events[chunk], times[chunk], work):
+                    yield places[start + at], rejection
+
+    def _decide(
+        self, market: str, events: Columns, times: Floats, work: Work
     ) -> list[tuple[int, Rejection]]:
         engine = self.table.engine(market)
         if engine is None:
-            return list(enumerate([_no_plan(market, market in self.table)] * len(places)))
-        outcome = engine.process(list(map(work.events.__getitem__, places)), times.take(places))
+            return list(enumerate([_no_plan(market, market in self.table)] * len(events)))
+        outcome = engine.process(events, times)
         self.table.changed.add(market)
         self.dues[market] = engine.due
         work.outputs.append((market.encode(), outcome.json_lines()))
@@ -129,17 +131,17 @@ class Shard:
     def _snapshots(self, markets: Iterable[str]) -> dict[str, bytes]:
         held = {market: self.table[market] for market in markets}
         return {
-            market: encode_state(state.snapshot() if isinstance(state, Engine) else state)
+            market: state.encoded_snapshot() if isinstance(state, Engine) else encode_state(state)
             for market, state in held.items()
         }
 
 
-def _runs_without_repeats(keys: list[bytes]) -> Iterator[slice]:
+def _runs_without_repeats(digests: NDArray[np.uint64]) -> Iterator[slice]:
     """Whether a repeated id is a duplicate depends on how its first copy fared, so it waits."""
-    start = 0
-    if len(set(keys)) < len(keys):
-        seen: set[bytes] = set()
-        for at, key in enumerate(keys):
+    start, keys = 0, digests[:, 0]
+    if not np.diff(np.sort(keys)).all():
+        seen: set[int] = set()
+        for at, key in enumerate(keys.tolist()):
             if key in seen:
                 yield slice(start, at)
                 start, seen = at, set()

@@ -1,13 +1,12 @@
 """Which plans a partition's markets move on to before a batch, and which are worth waiting for."""
 
 import asyncio
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator
 
+from matcher.columns import Columns
 from matcher.engine import Engine, Prepared
-from matcher.events import Arrival, Event
 from matcher.stream.faust_app import MarketTable
 from matcher.stream.library import Library, Preparation
-from matcher.stream.link import Link
 from matcher.stream.plan_records import Manifest
 
 
@@ -28,13 +27,13 @@ class Succession:
         table = self._table
         return any(market in table and not table.engine(market) for market in self._coming)
 
-    async def due(self, link: Link, events: Sequence[Event]) -> AsyncIterator[Prepared]:
-        """The plans to adopt before these events are served. Adopt each before taking the next."""
-        asked = {(e.market, e.type if isinstance(e, Arrival) else None) for e in events}
-        present = {market for market, _ in asked}
+    async def due(self, events: Columns) -> AsyncIterator[Prepared]:
+        """The plans to adopt before these events are served. Adopt each before taking the next.
+
+        The library must have caught up since the events were fetched.
+        """
+        asked = dict(events.types_by_market())
         unserved = self._unserved(asked)
-        if events:
-            await self._library.catch_up(link)
         while True:
             for market in self._news - self._coming.keys():
                 self._look_up(market)
@@ -50,14 +49,14 @@ class Succession:
             elif needed := [
                 task
                 for market, (manifest, task) in self._coming.items()
-                if market in unserved or (market in present and self._ends_round(manifest))
+                if market in unserved or (market in asked and self._ends_round(manifest))
             ]:
                 await asyncio.wait(needed)
             else:
                 return
 
-    def _unserved(self, asked: set[tuple[str, str | None]]) -> set[str]:
-        return {market for market, kind in asked if kind not in self._types_of(market)}
+    def _unserved(self, asked: dict[str, list[str | None]]) -> set[str]:
+        return {name for name, types in asked.items() if not self._types_of(name).issuperset(types)}
 
     def _look_up(self, market: str) -> None:
         self._news.discard(market)

@@ -15,6 +15,7 @@ from tests.formats.mutations import mutations
 HERE = Path(__file__).parent
 PLAN, REPLAN = ((HERE / f"{name}-1.json").read_bytes() for name in ("plan", "replan"))
 SNAPSHOT, DELTA = ((HERE / f"{name}-1.msgpack").read_bytes() for name in ("snapshot", "delta"))
+BULK = [(HERE / f"{name}-in-bulk-1.msgpack").read_bytes() for name in ("snapshot", "delta")]
 
 
 def carry_on(plan, state=None):
@@ -49,6 +50,15 @@ def test_format_1_opens_whole():
     assert carry_on(plan, state)[0].reason == "declined"
 
 
+def test_seats_in_bulk_open_whole():
+    state = restored(*BULK)
+    assert state.unfiled == []
+    assert [(s.arrival, s.worker, s.member.type, s.gain) for s in state.teams["site"]] == [
+        ("a0", "é\n", "backend", 5.0),
+        ("a1", None, "designer", 1.0),
+    ]
+
+
 def test_a_newer_format_is_refused_by_name():
     with pytest.raises(InputError, match=f"format {PLAN_FORMAT + 1}.*Upgrade"):
         decode_plan(encode_plan(replace(decode_plan(PLAN), format=PLAN_FORMAT + 1)))
@@ -69,12 +79,13 @@ def test_a_fuzzed_plan_is_refused_or_runs(stored):
     assert 100 < ran < 1200
 
 
-def test_a_fuzzed_state_is_refused_or_runs():
+@pytest.mark.parametrize(("snapshot", "delta"), [(SNAPSHOT, DELTA), BULK], ids=["offers", "bulk"])
+def test_a_fuzzed_state_is_refused_or_runs(snapshot, delta):
     plan, ran = decode_plan(PLAN), 0
-    pairs = [(data, DELTA) for data in mutations(SNAPSHOT, 1000)]
-    for snapshot, delta in pairs + [(SNAPSHOT, data) for data in mutations(DELTA, 1000)]:
+    pairs = [(data, delta) for data in mutations(snapshot, 1000)]
+    for pair in pairs + [(snapshot, data) for data in mutations(delta, 1000)]:
         try:
-            carry_on(plan, restored(snapshot, delta))
+            carry_on(plan, restored(*pair))
         except StateError:
             continue
         ran += 1

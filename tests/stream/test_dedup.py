@@ -2,8 +2,7 @@ import random
 
 import pytest
 
-from matcher.events import Arrival
-from matcher.stream.dedup import RecentIds, digests
+from matcher.stream.dedup import RecentIds
 from matcher.stream.journal import REMEMBERED_IDS
 
 
@@ -31,8 +30,3 @@ def test_the_last_million_ids_survive_being_stored():
     held = restored.holds(packed)
     assert held[-1_000_000:].all()
     assert held.sum() == REMEMBERED_IDS
-
-
-def test_an_id_counts_within_its_market_only():
-    pairs = [("a", "bc"), ("ab", "c"), ("a", "b"), ("b", "b")]
-    assert len(set(digests([Arrival(id, market) for market, id in pairs]))) == len(pairs)

@@ -8,11 +8,11 @@ from pathlib import Path
 import msgspec
 import pytest
 
+from matcher.columns import Columns
 from matcher.engine import Engine, prepare
 from matcher.events import Rejection, decode_events
 from matcher.state import StateError, encode_state
 from matcher.stream.batches import Fetched, pack, unpack
-from matcher.stream.dedup import digests
 from matcher.stream.journal import (
     CHECKPOINT_KEY,
     Adoption,
@@ -45,7 +45,7 @@ def written(batches=3):
         engine.process(events, [1000.0 + number])
         journal.checkpoint.offset += 1
         deltas = {"north": encode_state(engine.delta())}
-        records += journal.append(Entry(deltas=deltas, ids=b"".join(digests(events))))
+        records += journal.append(Entry(deltas=deltas, ids=Columns.of(events).digests().tobytes()))
     return records, engine.snapshot()
 
 
@@ -110,7 +110,7 @@ def test_state_records_of_format_1_still_open():
     assert [adoption.plan for adoption in stored.adoptions] == [state.plan]
     # Were the digest to change, an upgrade would forget every id.
     events = decode_events([json.dumps(event).encode() for event in arrivals(range(3))])
-    assert stored.ids == b"".join(digests(events))
+    assert stored.ids == Columns.of(events).digests().tobytes()
 
 
 def test_a_dead_letter_of_the_first_release_still_opens():
@@ -138,7 +138,7 @@ def test_every_fuzzed_event_is_rejected_or_has_a_digest():
     seeds += [json.dumps({"event": "task_opened", "id": "e", "market": "m", "task": task}).encode()]
     events = decode_events([mutated(draw.choice(seeds), draw) for _ in range(50_000)])
     served = [event for event in events if not isinstance(event, Rejection)]
-    assert 0 < len(digests(served)) < len(events)
+    assert 0 < len(Columns.of(served).digests()) < len(events)
 
 
 def test_a_fuzzed_batch_gives_its_own_records_or_none():
