@@ -2,11 +2,12 @@
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 
 def draw(sizes, plans, path):
-    """`sizes` is from `stream.sizes`, and `plans` from `planner.plan_cost`."""
-    tasks, edges = list(map(int, sizes)), [plan["edges"] for plan in plans]
+    """`sizes` has a node's figures by number of tasks, and `plans` is from `planner.plan_cost`."""
+    tasks, edges = list(sizes), [plan["edges"] for plan in plans]
     panels = [
         ("Node: µs per arrival", "tasks", tasks, [1e6 / s["per_second"] for s in sizes.values()]),
         (
@@ -23,7 +24,7 @@ def draw(sizes, plans, path):
         axes.loglog(size, cost, "o-", color="#0072b2", label="measured")
         axes.set(title=title, xlabel=unit)
         axes.set_xticks(size, [f"{n:,}" for n in size])
-        axes.yaxis.set_major_locator(matplotlib.ticker.LogLocator(subs=(1, 2, 5)))
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axes.yaxis.set_major_formatter("{x:,g}")
         axes.minorticks_off()
         axes.legend(frameon=False)

@@ -1,9 +1,5 @@
-"""How soon matching resumes, and what a long life costs: python -m benchmarks.recovery [--quick].
+"""How soon matching resumes, and what a long life costs, with default settings."""
 
-Nodes run with their default settings.
-"""
-
-import argparse
 import asyncio
 import json
 import signal
@@ -11,7 +7,7 @@ import statistics
 import time
 from datetime import datetime
 
-from benchmarks.rig import arrivals, copies, embedded_broker, fresh_rig, planned
+from benchmarks.rig import arrivals, copies, fresh_rig, planned
 from matcher.children import end
 
 _CHUNK = 250_000
@@ -112,18 +108,3 @@ def _decided(node):
 def _logged(node, words):
     lines = [json.loads(line) for line in node.log.read_text().splitlines() if words in line]
     return datetime.fromisoformat(lines[0]["time"]).timestamp() if lines else None
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="a toy size")
-    quick = parser.parse_args().quick
-    with embedded_broker() as broker:
-        resumed = resume_times(broker, 200, 1) if quick else resume_times(broker)
-        print(json.dumps({"resume_times": resumed}), flush=True)
-        aged = long_life(broker, (10_000, 100_000), 1) if quick else long_life(broker)
-        print(json.dumps({"long_life": aged}))
-
-
-if __name__ == "__main__":
-    main()

@@ -2,7 +2,6 @@
 
 import asyncio
 import itertools
-import subprocess
 import sys
 import tempfile
 import time
@@ -13,6 +12,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+import psutil
 from msgspec.structs import replace
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -21,7 +21,7 @@ from matcher.broker import HOST, Broker, free_ports
 from matcher.children import end, spawn
 from matcher.plan import sealed
 from matcher.planning.planner import make_plan
-from matcher.stream.batches import now_ms, pack, unpack
+from matcher.stream.batches import now_ms, pack, seal, unpack
 from matcher.stream.connection import Connection
 from matcher.stream.link import Link
 from matcher.stream.plan_records import plan_records
@@ -38,9 +38,9 @@ def embedded_broker():
 
 
 @cache
-def planned(tasks):
+def planned(tasks, **shape):
     """A lookahead plan whose horizon ends before the tasks fill: 50 candidates per arrival."""
-    shape = {"slots": (3, 6), "worker_slots": 1}
+    shape |= {"slots": (3, 6), "worker_slots": 1}
     market = generated("m", tasks, tasks * 3 // 10, 50, tasks * 12 // 5, seed=1, **shape)
     return make_plan(market, estimate=False)
 
@@ -72,6 +72,7 @@ class Process:
     def __init__(self, command, log):
         self.log, self.port = log, None
         self.child = spawn([str(word) for word in command], log)
+        self.usage = psutil.Process(self.child.pid)
 
     def metric(self, name):
         opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
@@ -84,8 +85,7 @@ class Process:
 
     @property
     def megabytes(self):
-        size = subprocess.check_output(["ps", "-o", "rss=", "-p", str(self.child.pid)])
-        return int(size) * 1024 / 1e6
+        return self.usage.memory_info().rss / 1e6
 
 
 class Rig:
@@ -121,6 +121,23 @@ class Rig:
     async def write(self, batches):
         for turn in itertools.zip_longest(*batches.values()):
             await self.link.produce({t: b for t, b in zip(batches, turn, strict=True) if b})
+
+    @asynccontextmanager
+    async def released_at_once(self, batches):
+        """Write the batches in a transaction, which commits as the block ends."""
+        producer = await self.link.fence(f"{self.prefix}-input")
+        await self.link.add_partitions(producer, batches)
+        for target, queue in batches.items():
+            sequence = 0
+            for batch in queue:
+                sequence = seal(batch, producer.id, producer.epoch, sequence)
+                await self.link.produce({target: batch}, producer)
+        yield
+        await self.link.commit(producer)
+
+    def processor_seconds(self):
+        """Of the nodes or the rival, without the broker."""
+        return sum(sum(process.usage.cpu_times()[:2]) for process in self.processes)
 
     async def committed(self):
         """Offsets of committed decisions. Each transaction's marker takes one too."""

@@ -6,6 +6,7 @@ matcher, and theirs is a market file. Each keeps one entry of its own state per 
 
 import asyncio
 import json
+import logging
 import sys
 import tempfile
 from pathlib import Path
@@ -118,6 +119,7 @@ def quix(broker, prefix, market):
         commit_interval=1.0,
         consumer_poll_timeout=0.02,
         consumer_extra_config={"fetch.queue.backoff.ms": 10},
+        producer_extra_config={"linger.ms": 100},
         state_dir=tempfile.mkdtemp(dir=Path(market).parent),
         loglevel="WARNING",
     )
@@ -140,6 +142,9 @@ def faust(broker, prefix, market):
         stream_recovery_delay=0,
         broker_max_poll_records=2000,
         stream_buffer_maxsize=100_000,
+        # Without these it sends a request for every record.
+        producer_linger=0.1,
+        producer_max_batch_size=500_000,
         datadir=tempfile.mkdtemp(dir=Path(market).parent),
     )
     teams, output = app.Table("teams", partitions=1), app.topic(f"{prefix}.assignments")
@@ -150,6 +155,7 @@ def faust(broker, prefix, market):
             decision = greedy.decide(event, teams.get, teams.__setitem__)
             await output.send(key=event["market"].encode(), value=decision)
 
+    logging.disable(logging.INFO)  # at any level, it makes debug records only to drop them
     faust.Worker(app, loglevel="error", quiet=True).execute_from_commandline()
 
 

@@ -12,38 +12,35 @@ from pathlib import Path
 
 from benchmarks import engine, planner, recovery, stream
 from benchmarks.plot import draw
-from benchmarks.rig import embedded_broker, planned
+from benchmarks.rig import embedded_broker, median_of, planned
 
 BUILD = Path(__file__).resolve().parents[1] / "build"
 
 
 def stream_part(figures):
     with embedded_broker() as broker:
-        setup = stream.Setup(broker)
-        for group in stream.GROUPS:
-            _keep(figures, group.__name__, group(setup))
-    rate = {name: row["per_second"] for name, row in figures["throughput"].items()}
-    ours, bare = figures["latency"]["ours"], figures["latency"]["bare"]
-    small, *_, large = figures["sizes"].values()
-    yield "throughput / the bare loop's", rate["ours"] / rate["bare"], "≥ 0.5"
-    yield "throughput / Quix Streams'", rate["ours"] / rate["quix"], "≥ 3"
-    yield "throughput / stock Faust's", rate["ours"] / rate["faust"], "≥ 30"
-    yield (
-        "all forwarded / the bare loop",
-        figures["forwarded"]["per_second"] / rate["bare"],
-        "≥ 0.3",
-    )
-    yield "median latency / the bare loop's", ours["median_ms"] / bare["median_ms"], "≤ 2"
-    yield "p99 latency / the bare loop's", ours["p99_ms"] / bare["p99_ms"], "≤ 2"
-    yield "1,000 markets / one", figures["small_markets"]["per_second"] / rate["ours"], "≥ 0.5"
-    yield "10 × tasks: throughput", large["per_second"] / small["per_second"], "≥ 0.5"
-    memory = large["megabytes_per_market"] / small["megabytes_per_market"]
-    yield "10 × tasks: memory", memory, "≤ 10"
+        rows = {name: median_of(runs) for name, runs in stream.measure(broker).items()}
+    _keep(figures, "stream", rows)
+
+    def ratio(row, other, figure="per_second"):
+        return rows[row][figure] / rows[other][figure]
+
+    yield "throughput / the bare loop's", ratio("ours", "bare"), "≥ 0.5"
+    yield "throughput / Quix Streams'", ratio("ours", "quix"), "≥ 3"
+    yield "throughput / stock Faust's", ratio("ours", "faust"), "≥ 30"
+    yield "all forwarded / the bare loop", ratio("forwarded", "bare"), "≥ 0.3"
+    yield "median latency / the bare loop's", ratio("ours_paced", "bare_paced", "median_ms"), "≤ 2"
+    yield "p99 latency / the bare loop's", ratio("ours_paced", "bare_paced", "p99_ms"), "≤ 2"
+    yield "1,000 markets / one", ratio("small_markets", "ours"), "≥ 0.5"
+    yield "10 × tasks: throughput", ratio("ten_times", "ours"), "≥ 0.5"
+    yield "10 × tasks: memory", ratio("ten_times", "ours", "megabytes_per_market"), "≤ 10"
+    yield "two nodes / one", ratio("two_nodes", "ours"), ""
 
 
 def engine_part(figures):
-    cost = _keep(figures, "engine_microseconds", engine.microseconds(planned(5000)))
+    cost = _keep(figures, "engine_microseconds", engine.microseconds(planned(stream.TASKS)))
     yield "engine / NumPy greedy, in speed", cost["numpy_greedy"] / cost["ours"], "≥ 10"
+    _keep(figures, "other_markets_microseconds", engine.other_markets())
     commands = {
         "help": [Path(sys.executable).with_name("matcher"), "--help"],
         "python": [sys.executable, "-c", ""],
@@ -105,10 +102,11 @@ def main():
     rows = [row for name in names for row in PARTS[name](figures)]
     print("\n| Figure | Measured | Target |\n|---|---:|---:|")
     for label, ratio, target in rows:
-        print(f"| {label} | {ratio:.3g} | {target} |")
-    if {"sizes", "plans"} <= figures.keys():
+        print(f"| {label} | {ratio:.4g} | {target} |")
+    if {"stream", "plans"} <= figures.keys():
         BUILD.mkdir(exist_ok=True)
-        draw(figures["sizes"], figures["plans"], BUILD / "cost.svg")
+        sizes = {tasks: figures["stream"][row] for tasks, row in stream.SIZES.items()}
+        draw(sizes, figures["plans"], BUILD / "cost.svg")
 
 
 if __name__ == "__main__":
