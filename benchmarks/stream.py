@@ -30,7 +30,8 @@ def measure(broker):
     market.write_bytes(msgspec.json.encode(plan.market))
     plans = copies(plan, COPIES)
     # These two also let Java compile the broker's hot paths.
-    size = round(asyncio.run(_node(broker, plans[:8]))["record_bytes"])
+    first = asyncio.run(_node(broker, copies(plan, COPIES, 2), partitions=2, write_to=1))
+    size = round(first["record_bytes"])
     asyncio.run(_rival(broker, plans, "bare", size))
     rows = {
         "forwarded": partial(_node, plans=copies(plan, COPIES, 2), partitions=2, write_to=1),

@@ -6,6 +6,7 @@ MAX_WORKER_TYPES = 1_000_000
 MAX_SKILLS_EACH = 100_000
 MAX_CAPACITY = 1_000_000_000
 MAX_WEIGHT = 1e12
+MAX_UTILITY = 1e200  # of one team, so that every sum of them can be stored
 MAX_HORIZON = 1e12
 MAX_EDGES = 20_000_000
 MAX_SHARED_SKILLS = 100_000_000  # summed over the edges

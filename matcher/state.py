@@ -3,7 +3,7 @@
 A delta records effects and not events, so reading it back needs no policy, plan or utility.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from itertools import repeat
 from typing import Annotated, Any, TypeVar
 
@@ -20,8 +20,9 @@ Count = Annotated[int, Meta(ge=0, le=2**53)]
 Finite = Annotated[float, Meta(ge=-1e300, le=1e300)]
 Positive = Annotated[float, Meta(ge=0, le=1e18)]
 
-_decode_arrivals = msgspec.json.Decoder(str).decode_lines
-_decode_workers = msgspec.json.Decoder(str | None).decode_lines
+_COLUMN_DECODERS: list[msgspec.json.Decoder[Any]] = [
+    msgspec.json.Decoder(kind) for kind in (str, str, str | None, Member, Finite)
+]
 
 
 class StateError(MatcherError):
@@ -81,21 +82,21 @@ class Closed(Struct, array_like=True, tag=4):
 
 
 class SeatedInBulk(Struct, array_like=True, tag=5, gc=False):
-    """Seats that are not offers, as columns, so that a node need not make an object of each."""
+    """Seats that are not offers, as columns of JSON Lines, which spares a node an object each."""
 
-    tasks: list[str]
+    tasks: bytes
     arrivals: bytes
     workers: bytes
-    """Those two are JSON Lines."""
-    members: list[Member]
-    gains: list[Finite]
+    members: bytes
+    gains: bytes
 
-    def seats(self) -> list[Seat]:
-        arrivals, workers = _decode_arrivals(self.arrivals), _decode_workers(self.workers)
-        columns: list[Sequence[Any]] = [self.tasks, arrivals, workers, self.members, self.gains]
+    def seats(self, expiries: Iterable[float] | None = None) -> list[Seat]:
+        lines = zip(_COLUMN_DECODERS, msgspec.structs.astuple(self), strict=True)
+        columns = [decoder.decode_lines(text) for decoder, text in lines]
         if len(set(map(len, columns))) > 1:
             raise ValueError("the columns of some seats differ in length")
-        return list(map(Seat, *columns, repeat(None)))
+        expires: Iterable[float | None] = repeat(None) if expiries is None else expiries
+        return list(map(Seat, *columns, expires))
 
 
 Change = Seated | SeatedInBulk | Unseated | Confirmed | Opened | Closed

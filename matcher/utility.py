@@ -8,6 +8,7 @@ from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 
 from matcher.errors import InputError, MatcherError, quoted
+from matcher.limits import MAX_UTILITY
 from matcher.market import COVERAGE, DIVERSITY, Member, Task, skill_key
 
 Utility = Callable[[Task, Sequence[Member]], float]
@@ -83,8 +84,10 @@ def team_value(name: str, task: Task, team: Sequence[Member]) -> float:
         raise UtilityError(
             f"{place} raised {type(error).__name__}: {quoted(str(error))}. Correct the function."
         ) from error
-    if not math.isfinite(value):
-        raise UtilityError(f"{place} returned {value}. Make it return a finite number.")
+    if not abs(value) <= MAX_UTILITY:
+        raise UtilityError(
+            f"{place} returned {value}. Make it return a finite number, within {MAX_UTILITY:g}."
+        )
     return value
 
 

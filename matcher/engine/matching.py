@@ -30,7 +30,7 @@ from matcher.market import Task
 from matcher.plan import Plan
 from matcher.policies.layout import UNBOUNDED
 from matcher.policies.rollout import rollout_value
-from matcher.state import Delta, Seat, State, encode_state
+from matcher.state import Delta, Seat, State
 from matcher.utility import find_utility
 from matcher.validation import task_problems
 
@@ -108,7 +108,7 @@ class Engine:
     def encoded_snapshot(self) -> bytes:
         """Faster than encoding `snapshot`, since it copies nothing and files no seats."""
         self._roster.take_delta()
-        return encode_state(self._state)
+        return self._roster.encoded_state()
 
     def figures(self) -> Figures:
         roster, progress = self._roster, self._state.progress

@@ -23,8 +23,8 @@ class Outcome:
 
     def add_served(self, served: Served) -> None:
         self._parts.append(served)
-        self.arrivals += len(served.types)
-        self.assignments += len(served.seated.tasks)
+        self.arrivals += len(served.run.arrivals)
+        self.assignments += served.run.tally["picks"].item()
         reasons = served.run.arrivals["reason"].tobytes()
         for number, reason in enumerate(REASONS):
             if count := reasons.count(number):

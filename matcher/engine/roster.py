@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import cast
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -12,6 +12,7 @@ from matcher.engine.agenda import Agenda
 from matcher.engine.directory import TaskDirectory
 from matcher.engine.prepared import Prepared
 from matcher.engine.served import Served
+from matcher.engine.spellings import Spellings
 from matcher.errors import MatcherError
 from matcher.events import Arrival
 from matcher.market import Market, Member, Task, WorkerType
@@ -28,15 +29,21 @@ from matcher.state import (
     SeatedInBulk,
     State,
     Unseated,
+    encode_state,
 )
 from matcher.utility import skill_counts, team_value
+
+_encode_lines = msgspec.json.Encoder().encode_lines
 
 
 class Roster:
     def __init__(self, prepared: Prepared, state: State) -> None:
         self.prepared, self.state = prepared, state
         self._changes: list[Change] = []
-        self._observed: Counter[str | None] = Counter()
+        self._encoded_tasks: dict[str, Any] = {}
+        self._arrived: Counter[int] = Counter()
+        """By profile, until they are counted by type."""
+        self._observed: dict[str, int] = {}
         self.filled = sum(map(len, state.teams.values()))
         self.pending = sum(s.expires is not None for team in state.teams.values() for s in team)
         self.lay_out()
@@ -44,6 +51,7 @@ class Roster:
     def lay_out(self) -> None:
         """Build the board from the state. Doing so again drops what closed tasks left behind."""
         self.state.file_seats()
+        self._count_types()
         types = self.prepared.types
         self.board = self.prepared.lay_out(list(self.state.tasks.values()))
         self.tasks = TaskDirectory(self.board)
@@ -51,6 +59,9 @@ class Roster:
         self.members = list(types.members)
         """By profile."""
         self._types = [member.type for member in self.members]
+        self._spelled_members, self._spelled_types = Spellings(self.members), Spellings(self._types)
+        self._spelled_tasks = Spellings(self.board.ids)
+        self._spelled_skills = Spellings(self.board.skills)
         self._profiles: dict[WorkerType, int] = {}
         planned = {member: number for number, member in enumerate(self.members)}
         for task_id, team in self.state.teams.items():
@@ -84,19 +95,17 @@ class Roster:
         taken = picks["arrival"]
         taking = events[taken]
         seated = SeatedInBulk(
-            list(map(board.ids.__getitem__, picks["task"].tolist())),
+            self._spelled_tasks.lines(picks["task"]),
             taking.id_lines(),
             taking.worker_lines(),
-            list(map(self.members.__getitem__, profiles[taken].tolist())),
-            picks["gain"].tolist(),
+            self._spelled_members.lines(profiles[taken]),
+            _encode_lines(picks["gain"].tolist()),
         )
-        types = list(map(self._types.__getitem__, profiles.tolist()))
-        served = Served(plan, run, events, types, seated, board.skills)
-        self._observed.update(types)
+        self._arrived.update(profiles.tolist())
         board.used["seats"] += len(picks)
         self.filled += len(picks)
-        if len(picks) and plan.market.accept_within:
-            offers = served.offers(plan.market.accept_within)
+        if len(picks) and (within := plan.market.accept_within):
+            offers = seated.seats((run.arrivals["time"][taken] + within).tolist())
             self.pending += len(offers)
             self._change(Seated(offers))
             self.agenda.add_offers(offers)
@@ -104,7 +113,7 @@ class Roster:
             # Plain arrivals need only the board, so the teams can wait until they are asked for.
             self.state.unfiled.append(seated)
             self._changes.append(seated)
-        return served
+        return Served(plan, run, events, seated, self._spelled_types, self._spelled_skills)
 
     def team(self, task: str) -> Sequence[Seat]:
         self.state.file_seats()
@@ -143,16 +152,31 @@ class Roster:
 
     def take_delta(self) -> Delta:
         progress = msgspec.structs.replace(self.state.progress)
-        self._observed.pop(None, 0)
-        observed = cast(dict[str, int], dict(self._observed))
-        delta = Delta(progress=progress, changes=self._changes, observed=observed)
+        self._count_types()
+        delta = Delta(progress=progress, changes=self._changes, observed=self._observed)
         self.state.observe(delta.observed)
-        self._changes, self._observed = [], Counter()
+        self._changes, self._observed = [], {}
         return delta
+
+    def encoded_state(self) -> bytes:
+        """The tasks are most of a state and seldom change, so their bytes are kept."""
+        self._encoded_tasks = self._encoded_tasks or {
+            name: msgspec.Raw(msgspec.msgpack.encode(getattr(self.state, name)))
+            for name in ("tasks", "listed")
+        }
+        return encode_state(msgspec.structs.replace(self.state, **self._encoded_tasks))
+
+    def _count_types(self) -> None:
+        for profile, count in self._arrived.items():
+            if (name := self._types[profile]) is not None:
+                self._observed[name] = self._observed.get(name, 0) + count
+        self._arrived.clear()
 
     def _change(self, change: Change) -> None:
         self.state.file_seats()
         self.state.change(change)
+        if isinstance(change, Opened | Closed):
+            self._encoded_tasks = {}
         self._changes.append(change)
 
 

@@ -1,6 +1,5 @@
-"""A run of decided arrivals, as columns, and the seats and JSON that are made from those."""
+"""A run of decided arrivals, as columns, and the JSON that is made from those."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 
@@ -9,15 +8,15 @@ import numpy as np
 
 from matcher.columns import Columns
 from matcher.compiled import inner, lean
+from matcher.engine.spellings import Spellings
 from matcher.events import REASONS
 from matcher.graph import Ints
 from matcher.plan import Plan
 from matcher.policies.layout import Records, Run
 from matcher.spans import Bytes
-from matcher.state import Seat, SeatedInBulk
+from matcher.state import SeatedInBulk
 
 _encode = msgspec.json.encode
-_encode_lines = msgspec.json.Encoder().encode_lines
 # The parts of a Decision's JSON that never change.
 _OPEN, _WORKER, _TASKS, _TASK, _GAIN, _COVERS, _SHUT, _COMMA, _MARKET, _END, _NO_REASON = range(11)
 _PHRASES = (
@@ -39,38 +38,34 @@ class Served:
     plan: Plan
     run: Run
     events: Columns
-    types: list[str | None]
-    """Those two are by arrival."""
     seated: SeatedInBulk
-    skills: Sequence[str]
+    types: Spellings
+    """By profile."""
+    skills: Spellings
     """By need."""
-
-    def offers(self, within: float) -> list[Seat]:
-        taken = self.run.picks["arrival"][: len(self.seated.tasks)]
-        expiries = (self.run.arrivals["time"][taken] + within).tolist()
-        return [
-            msgspec.structs.replace(seat, expires=expires)
-            for seat, expires in zip(self.seated.seats(), expiries, strict=True)
-        ]
 
     def json_lines(self) -> bytes:
         """What encoding each Decision would give, several times faster than making them.
 
         The values come spelled, a column at a time, and a kernel only puts them in order.
         """
-        plan, run, tasks = self.plan, self.run, self.seated.tasks
-        covered = run.covered[: run.tally["covered"][0]].tolist()
-        skills = list(map(self.skills.__getitem__, covered))
-        unspelled: list[Sequence[object]] = [self.types, tasks, self.seated.gains, skills]
-        columns = [self.events.id_lines(), self.events.worker_lines()]
-        columns += map(_encode_lines, unspelled)
+        plan, run = self.plan, self.run
+        *_, picks, covered = run.tally.item()
+        columns = (
+            self.events.id_lines(),
+            self.types.lines(run.arrivals["profile"]),
+            self.events.worker_lines(),
+            self.seated.tasks,
+            self.seated.gains,
+            self.skills.lines(run.covered[:covered]),
+        )
         market = b',"market":%b,"type":' % _encode(plan.market.name)
         end = b',"policy":%b,"plan":%b}\n' % (_encode(plan.policy), _encode(plan.id))
         # The empty part keeps the last phrase's end still, as the first column's start moves on.
         parts = [*_PHRASES, market, end, *_REASONS, b"", *columns]
         starts = np.array([0, *accumulate(map(len, parts))])
         phrases = int(starts[-1 - len(columns)])
-        out = np.empty(starts[-1] + phrases * len(self.types) + 32 * len(tasks), np.uint8)
+        out = np.empty(starts[-1] + phrases * len(run.arrivals) + 32 * picks, np.uint8)
         text = np.frombuffer(b"".join(parts), np.uint8)
         return out[: _interleave(text, starts, run.arrivals, run.picks, out)].tobytes()
 
@@ -97,7 +92,7 @@ def _value(text: Bytes, starts: Ints, column: int, out: Bytes, at: int) -> int:
 @lean
 def _interleave(text: Bytes, starts: Ints, arrivals: Records, picks: Records, out: Bytes) -> int:
     ids = len(starts) - 7
-    workers, types, tasks, gains, skills = ids + 1, ids + 2, ids + 3, ids + 4, ids + 5
+    types, workers, tasks, gains, skills = ids + 1, ids + 2, ids + 3, ids + 4, ids + 5
     at = first_pick = first_skill = 0
     for number in range(len(arrivals)):
         arrival = arrivals[number]

@@ -16,7 +16,7 @@ from matcher.policies.layout import (
     Run,
 )
 from matcher.policies.rollout import rollout_score
-from matcher.policies.scoring import Outlook, best_edges
+from matcher.policies.scoring import Outlook, best_edges, read_ahead
 from matcher.policies.seating import gain_of, is_member, settle
 from matcher.policies.values import Values
 
@@ -85,6 +85,7 @@ def _decide(market: Arrays, run: Run, outlook: Outlook) -> None:
     tally = run.tally[0]
     for at in range(len(run.arrivals)):
         arrival = run.arrivals[at]
+        read_ahead(market, run, outlook, at)
         owed = _drawn_score(market, run, outlook, arrival) if outlook.guarded else 0.0
         count, slack = 0, 0.0
         # The second choice is the rollout's, which never lowers the slack.

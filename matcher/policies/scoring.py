@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from matcher.compiled import inner
 from matcher.graph import Floats
 from matcher.policies.layout import BY_SUBSET, COVERS, NO_TABLE, Arrays, Row, Run
+from matcher.policies.prefetch import prefetch
 from matcher.policies.rollout import rollout_score
 from matcher.policies.seating import bar, cell, falloff, gain_of, is_member, rank
 
@@ -87,6 +88,26 @@ def _score(
 
 
 @inner
+def _after(outlook: Outlook, glance: Row, edge: Row) -> int:
+    """Where the task's values with the worker start. If that adds nothing, in the cached zeros."""
+    first = glance.after + (glance.unmet & ~edge.mask) * outlook.times
+    return int(first * (edge.mask & glance.wanted != 0))
+
+
+@inner
+def read_ahead(market: Arrays, run: Run, outlook: Outlook, at: int) -> None:
+    """Start to load the values of the arrival after this one, and the edges of the one after it."""
+    if at + 2 < len(run.arrivals):
+        following, later = run.arrivals[at + 1], market.profiles[run.arrivals[at + 2].profile]
+        profile, column = market.profiles[following.profile], int(_column(outlook, following.left))
+        edges = market.edges[profile.first_edge : profile.last_edge]
+        for k in range(len(edges)):
+            glance = market.glances[np.uint32(edges[k].task)]
+            prefetch(outlook.tables, _after(outlook, glance, edges[k]) + column)
+            prefetch(market.edges, later.first_edge + k)
+
+
+@inner
 def _set_ceilings(market: Arrays, run: Run, outlook: Outlook, arrival: Row, priced: bool) -> int:
     """Score each edge with its gain on an empty team, and return the highest.
 
@@ -98,9 +119,7 @@ def _set_ceilings(market: Arrays, run: Run, outlook: Outlook, arrival: Row, pric
         edge = edges[at]
         glance = market.glances[np.uint32(edge.task)]
         adds = edge.mask & glance.wanted != 0
-        # An edge that adds nothing reads the first cells, which are always in the cache.
-        after = (glance.after + (glance.unmet & ~edge.mask) * outlook.times) * adds
-        before = glance.before * adds
+        before, after = glance.before * adds, _after(outlook, glance, edge)
         change = _at(outlook.tables, after, column) - _at(outlook.tables, before, column)
         run.ceilings[at] = (edge.gain + change * priced) * adds
     for at in range(len(edges)):

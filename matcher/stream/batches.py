@@ -117,7 +117,7 @@ def open_batch(raw: bytes) -> tuple[int, int, bool, int, bytes]:
 
 def lone_record(encoded: bytes) -> Incoming:
     """One of the records that `open_batch` gives. Its offset and timestamp are only relative."""
-    record: Incoming = next(iter(DefaultRecordBatch(bytes(wrap(memoryview(encoded), 1, 0)))))
+    record: Incoming = next(iter(DefaultRecordBatch(bytes(wrap(memoryview(encoded), 1, 0, 0)))))
     return record
 
 
@@ -139,12 +139,10 @@ def pack(records: Sequence[Outgoing]) -> list[bytearray]:
     return batches
 
 
-def wrap(records: memoryview, count: int, timestamp: int) -> bytearray:
-    """A batch around records that are already encoded. It has no checksum until it is sealed."""
+def wrap(records: memoryview, count: int, first: int, latest: int) -> bytearray:
+    """A batch around encoded records, given two of their timestamps. Sealing adds its checksum."""
     length = _HEADER.size - _FRAME.size + len(records)
-    header = _HEADER.pack(
-        0, length, -1, 2, 0, 0, count - 1, timestamp, timestamp, -1, -1, -1, count
-    )
+    header = _HEADER.pack(0, length, -1, 2, 0, 0, count - 1, first, latest, -1, -1, -1, count)
     return bytearray().join([header, records])
 
 

@@ -1,15 +1,13 @@
 """Sorting a fetched batch into dead letters, events for other partitions, and events to serve."""
 
-from collections import defaultdict
-
 import numpy as np
 
 from matcher.columns import Columns
 from matcher.events import Rejection
 from matcher.graph import Floats, Ints
 from matcher.stream.batches import Outgoing, now_ms, pack
-from matcher.stream.letters import DeadLetter, Place, encode_letter, origin_headers, origin_of
-from matcher.stream.lines import pack_lines
+from matcher.stream.letters import DeadLetter, Place, encode_letter, origin_of
+from matcher.stream.lines import pack_copies, pack_lines
 from matcher.stream.link import Target
 from matcher.stream.metrics import Tally
 from matcher.stream.topics import Topics
@@ -28,7 +26,7 @@ class Work:
         self.tally = Tally()
         self._topics, self._partition, self._batch = topics, partition, batch
         self._letters: list[DeadLetter] = []
-        self._forwards: dict[int, list[Outgoing]] = defaultdict(list)
+        self._forwards: dict[Target, list[bytearray]] = {}
         self.events, self.times = self._sort(max_skew)
         if batch.damaged:
             offset, data = batch.damaged
@@ -61,7 +59,7 @@ class Work:
             (topics.assignments, partition): pack_lines(self.outputs, now),
             (topics.dead_letters, partition): pack([(now, None, part, []) for part in letters]),
             (topics.state, partition): pack(self.state),
-            **{(topics.events, home): pack(copies) for home, copies in self._forwards.items()},
+            **self._forwards,
         }
 
     def _post(self, letter: DeadLetter) -> None:
@@ -76,19 +74,20 @@ class Work:
         for source, rejection in rejections.items():
             self.reject(source, rejection)
         homes = np.array(list(map(self._topics.home, events.markets)), np.int64)
-        away = homes[events.market_numbers] != self._partition
+        homes = homes[events.market_numbers]
+        away = homes != self._partition
         if (leaving := away & ~early).any():
-            self._forward(events[leaving], homes.tolist(), timestamps[leaving])
+            self._forward(events[leaving], homes[leaving], timestamps[leaving])
         staying = ~(away | early)
         return events if staying.all() else events[staying], timestamps[staying] / 1000
 
-    def _forward(self, events: Columns, homes: list[int], timestamps: Ints) -> None:
+    def _forward(self, events: Columns, homes: Ints, timestamps: Ints) -> None:
         batch, keys = self._batch, [market.encode() for market in events.markets]
-        places = (batch.offsets[events.sources], *batch.spans[events.sources].T)
-        columns = [c.tolist() for c in (events.market_numbers, np.maximum(timestamps, 0), *places)]
-        for market, timestamp, offset, start, end in zip(*columns, strict=True):
-            value, origin = batch.text[start:end], origin_headers(self._partition, offset)
-            self._forwards[homes[market]].append((timestamp, keys[market], value, origin))
+        places = (batch.offsets[events.sources], batch.spans[events.sources])
+        copies = np.column_stack([events.market_numbers, np.maximum(timestamps, 0), *places])
+        for home in np.unique(homes).tolist():
+            packed = pack_copies(batch.text, keys, copies[homes == home], self._partition)
+            self._forwards[self._topics.events, home] = packed
         self.tally.counts["forwarded",] += len(events)
 
 

@@ -48,10 +48,6 @@ class DeadLetter(Struct, omit_defaults=True):
         return self.forwarded_to or Place(self.partition, self.offset)
 
 
-def origin_headers(partition: int, offset: int) -> Headers:
-    return [(ORIGIN_PARTITION, b"%d" % partition), (ORIGIN_OFFSET, b"%d" % offset)]
-
-
 def origin_of(headers: Iterable[tuple[str, bytes | None]]) -> Place | None:
     """Where a forwarded copy came from. None for any other record."""
     found = dict(headers)

@@ -1,17 +1,16 @@
-"""Decisions as record batches, straight from JSON Lines, with no Python object per record."""
+"""Record batches made straight from flat arrays, with no Python object per record."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from matcher.compiled import kernel
+from matcher.compiled import inner, lean
+from matcher.spans import Bytes, Rows
 from matcher.stream.batches import MAX_BATCH_BYTES, wrap
-
-Bytes = NDArray[np.uint8]
-Offsets = NDArray[np.int64]
+from matcher.stream.letters import ORIGIN_OFFSET, ORIGIN_PARTITION
 
 _MOST_FRAMING = 24  # of one record, besides its key and value
+_ZERO = ord("0")
 
 
 def pack_lines(blocks: Sequence[tuple[bytes, bytes]], timestamp: int) -> list[bytearray]:
@@ -23,32 +22,57 @@ def pack_lines(blocks: Sequence[tuple[bytes, bytes]], timestamp: int) -> list[by
     key_ends = np.cumsum([0, *map(len, keys)])
     owners = np.searchsorted(block_ends, line_ends, side="right")
     sizes = np.diff(line_ends, prepend=-1) + np.diff(key_ends)[owners - 1] + _MOST_FRAMING
-    ends = np.cumsum(np.append(0, sizes))
-    batches, first = [], 0
-    while first < len(line_ends):
-        last = max(first + 1, int(np.searchsorted(ends, ends[first] + MAX_BATCH_BYTES)) - 1)
-        body = np.empty(ends[last] - ends[first], np.uint8)
+    batches = []
+    for first, last, body in _cuts(sizes):
         size = _frame(text, line_ends, all_keys, key_ends, owners, first, last, body)
-        batches.append(wrap(body[:size].data, last - first, timestamp))
-        first = last
+        batches.append(wrap(body[:size].data, last - first, timestamp, timestamp))
+    return batches
+
+
+def pack_copies(text: bytes, keys: Sequence[bytes], copies: Rows, origin: int) -> list[bytearray]:
+    """Forwarded events, whose headers say where they were in the partition `origin`.
+
+    A copy is the number of its key, its timestamp, its offset, and its span of the text.
+    """
+    all_keys, key_ends = _array(b"".join(keys)), np.cumsum([0, *map(len, keys)])
+    fields = (ORIGIN_PARTITION.encode(), b"%d" % origin, ORIGIN_OFFSET.encode())
+    # Each count and length is below 64, and so its varint is one byte of twice its value.
+    headers = _array(bytes([2 * 2]) + b"".join(bytes([2 * len(part)]) + part for part in fields))
+    key_numbers, timestamps, _, starts, ends = copies.T
+    sizes = ends - starts + np.diff(key_ends)[key_numbers] + len(headers) + 2 * _MOST_FRAMING
+    batches = []
+    for first, last, body in _cuts(sizes):
+        size = _frame_copies(_array(text), all_keys, key_ends, copies[first:last], headers, body)
+        latest = timestamps[first:last].max()
+        batches.append(wrap(body[:size].data, last - first, timestamps[first], latest))
     return batches
 
 
 def warm_up() -> None:
     pack_lines([(b"", b"\n")], 0)
+    pack_copies(b"", [b""], np.zeros((1, 5), np.int64), 0)
+
+
+def _cuts(sizes: Rows) -> Iterator[tuple[int, int, Bytes]]:
+    """Ranges of records that fit in a batch, each with room to write them."""
+    ends, first = np.cumsum(np.append(0, sizes)), 0
+    while first < len(sizes):
+        last = max(first + 1, int(np.searchsorted(ends, ends[first] + MAX_BATCH_BYTES)) - 1)
+        yield first, last, np.empty(ends[last] - ends[first], np.uint8)
+        first = last
 
 
 def _array(data: bytes) -> Bytes:
     return np.frombuffer(data, np.uint8)
 
 
-@kernel
+@lean
 def _frame(
     text: Bytes,
-    line_ends: Offsets,
+    line_ends: Rows,
     keys: Bytes,
-    key_ends: Offsets,
-    owners: Offsets,
+    key_ends: Rows,
+    owners: Rows,
     first: int,
     last: int,
     body: Bytes,
@@ -63,27 +87,59 @@ def _frame(
         body[at] = body[at + 1] = 0  # no attributes, and the batch's timestamp
         at = _varint(body, at + 2, line - first)
         for field in (key, value):
-            at = _varint(body, at, len(field))
-            room = body[at : at + len(field)]
-            for i in range(len(field)):
-                room[i] = field[i]
-            at += len(field)
+            at = _put(body, _varint(body, at, len(field)), field)
         body[at] = 0  # no headers
         at += 1
     return at
 
 
-@kernel
+@lean
+def _frame_copies(
+    text: Bytes, keys: Bytes, key_ends: Rows, copies: Rows, headers: Bytes, body: Bytes
+) -> int:
+    at = 0
+    for n in range(len(copies)):
+        key_number, timestamp, offset, start, end = copies[n]
+        key, value = keys[key_ends[key_number] : key_ends[key_number + 1]], text[start:end]
+        later, digits, rest = timestamp - copies[0, 1], 1, offset
+        while rest >= 10:
+            digits, rest = digits + 1, rest // 10
+        numbers = _width(later) + _width(n) + _width(len(key)) + _width(len(value))
+        at = _varint(body, at, 2 + numbers + len(key) + len(value) + len(headers) + digits)
+        body[at] = 0  # no attributes
+        at = _varint(body, _varint(body, at + 1, later), n)
+        for field in (key, value):
+            at = _put(body, _varint(body, at, len(field)), field)
+        at = _varint(body, _put(body, at, headers), digits) + digits
+        for place in range(digits):
+            body[at - 1 - place], offset = _ZERO + offset % 10, offset // 10
+    return at
+
+
+@inner
+def _put(body: Bytes, at: int, field: Bytes) -> int:
+    room = body[at : at + len(field)]
+    for i in range(len(field)):
+        room[i] = field[i]
+    return at + len(field)
+
+
+@inner
+def _zigzag(number: int) -> int:
+    return number << 1 ^ number >> 63
+
+
+@inner
 def _width(number: int) -> int:
-    width = 1
-    while number >= 1 << (7 * width - 1):
-        width += 1
+    width, rest = 1, _zigzag(number)
+    while rest >= 0x80:
+        width, rest = width + 1, rest >> 7
     return width
 
 
-@kernel
+@inner
 def _varint(body: Bytes, at: int, number: int) -> int:
-    rest = 2 * number
+    rest = _zigzag(number)
     while rest >= 0x80:
         body[at] = rest & 0x7F | 0x80
         at, rest = at + 1, rest >> 7

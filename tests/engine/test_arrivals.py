@@ -5,9 +5,10 @@ import pytest
 
 from matcher import limits
 from matcher.errors import InputError
-from matcher.events import Arrival, Assignment, Decision, Declined
+from matcher.events import Arrival, Assignment, Decision, Declined, TaskClosed, TaskOpened
 from matcher.market import DIVERSITY, Market, Task, WorkerType
 from matcher.plan import POLICIES
+from matcher.state import State, decode_state
 from matcher.utility import coverage, register_utility
 from tests.playing import Player, shop, tasks_of
 
@@ -120,6 +121,26 @@ def test_a_users_utility_decides_beside_built_in_ones_and_its_failure_costs_one_
     assert tasks_of(player.arrive("designer")) == ["logo"]
     player.send(Declined, first.arrival, "site")
     assert player.utility == 2
+
+
+@pytest.mark.parametrize("value", [float("nan"), float("inf"), 1e301, -1e301])
+def test_a_value_that_the_state_could_not_store_costs_one_arrival(value):
+    def wild(task, team):
+        return value if any("poison" in member.skills for member in team) else coverage(task, team)
+
+    register_utility(name := f"wild {value}", wild)
+    player = Player(shop(utility=name))
+    assert player.arrive(skills=("python", "poison")).error == "utility_failed"
+    assert tasks_of(player.arrive("backend")) == ["site"]
+
+
+def test_a_stored_snapshot_follows_tasks_as_they_open_and_close():
+    player = Player(shop())
+    for event in [(TaskOpened, Task("new", 1, {"sql": 9})), (TaskClosed, "logo")]:
+        player.engine.encoded_snapshot()
+        player.send(*event)
+        player.arrive("backend")
+        assert decode_state(player.engine.encoded_snapshot(), State) == player.engine.snapshot()
 
 
 def test_an_unknown_utility_is_refused_with_the_known_ones():

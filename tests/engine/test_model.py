@@ -115,7 +115,7 @@ class LiveMarket(RuleBasedStateMachine):
     def restore(self, snapshot):
         self.commit()
         if snapshot:
-            self.stored = encode_state(self.engine.snapshot()), []
+            self.stored = self.engine.encoded_snapshot(), []
         state = decode_state(self.stored[0], State)
         for delta in self.stored[1]:
             state.apply(decode_state(delta, Delta))
