@@ -11,14 +11,15 @@ from numpy.typing import NDArray
 from xxhash import xxh64_intdigest
 
 from matcher import spans
-from matcher.events import Arrival, Event, Rejection, Tick, decode_event, decode_events
+from matcher.events import Accepted, Arrival, Event, Rejection, Tick, decode_event, decode_events
 from matcher.scanning import ID, MARKET, TYPE, WORKER, scan
 from matcher.spans import Bytes, Rows
 
-PLAIN, DETAILED, TICK, OTHER = range(4)
+PLAIN, DETAILED, ACCEPTANCE, TICK, OTHER = range(5)
 """Kinds of event. A plain arrival has a type, and no limits of its own."""
 
 _KIND, _SOURCE, _MARKET_NUMBER, _TYPE_NUMBER, _WORKER_HASH, _WIDTH = range(8, 14)
+_KINDS: dict[type, int] = {Accepted: ACCEPTANCE, Tick: TICK}
 _SECRET = secrets.randbits(63)  # seeds the hashes that are never stored, against made-up collisions
 _encode_lines = msgspec.json.Encoder().encode_lines
 _decode_lines = msgspec.json.Decoder().decode_lines
@@ -117,6 +118,9 @@ class Columns:
         for market, run in runs_of(pairs // count):
             yield self.markets[market], types[run]
 
+    def ids(self) -> list[str]:
+        return _decode_lines(self.id_lines())
+
     def id_lines(self) -> bytes:
         return spans.lines(self._text, self._rows, ID).tobytes()
 
@@ -156,7 +160,7 @@ def _spell(events: Sequence[Event], text: bytes) -> tuple[Bytes, Rows]:
             kinds.append(PLAIN if plain else DETAILED)
         else:
             names += e.id, e.market, None, None
-            kinds.append(TICK if type(e) is Tick else OTHER)
+            kinds.append(_KINDS.get(type(e), OTHER))
     longer = np.frombuffer(text + _encode_lines(names), np.uint8)
     rows = np.zeros((len(events), _WIDTH), np.int64)
     spans.locate(longer, len(text), rows, 4)

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from matcher.columns import DETAILED, Columns
+from matcher.columns import ACCEPTANCE, Columns
 from matcher.engine import pace
 from matcher.engine.outcome import Outcome
 from matcher.engine.prepared import Prepared
@@ -81,19 +81,20 @@ class Engine:
         outcome, progress = Outcome(), self._state.progress
         columns = events if isinstance(events, Columns) else Columns.of(events)
         clock = np.maximum.accumulate(np.maximum(times, progress.now, dtype=float))
-        others = (columns.kinds > DETAILED).nonzero()[0].tolist()
+        others = (columns.kinds > ACCEPTANCE).nonzero()[0].tolist()
         at = 0
         for other in (*others, len(events)):
             while at < other:
                 self._pass_time(float(clock[at]), outcome)
                 stop = self._end_of_run(clock, at, other)
-                at += self._serving.serve(columns[at:stop], clock[at:stop], at, outcome)
+                at += self._serve(columns[at:stop], clock[at:stop], at, outcome)
                 progress.now = float(clock[at - 1])
             if at < len(events):
                 self._pass_time(float(clock[at]), outcome)
                 if rejection := self._apply(columns.event(at), outcome):
                     outcome.rejections.append((at, rejection))
                 at += 1
+        outcome.rejections.sort(key=lambda rejection: rejection[0])
         return outcome
 
     def delta(self) -> Delta:
@@ -126,11 +127,30 @@ class Engine:
 
     def _end_of_run(self, clock: Floats, start: int, stop: int) -> int:
         """A run ends before anything falls due, be it an offer that the run itself makes."""
-        stop = min(stop, start + _LONGEST_RUN)
+        # A user's utility must see each team as the arrival before left it.
+        stop = min(stop, start + (1 if self._roster.board.custom else _LONGEST_RUN))
         due = min(self.due, clock[start] + (self.plan.market.accept_within or math.inf))
         if due > clock[stop - 1]:
             return stop
         return max(start + 1, int(np.searchsorted(clock, due)))
+
+    def _serve(self, run: Columns, times: Floats, first: int, outcome: Outcome) -> int:
+        """Take some leading events of a run of arrivals and acceptances, and return how many.
+
+        No decision depends on an acceptance, so the arrivals can go first, all together.
+        """
+        if ACCEPTANCE not in run.kinds:
+            return self._serving.serve(run, times, range(first, first + len(run)), outcome)
+        arrivals, acceptances = _apart(run)
+        count = len(arrivals) + len(acceptances)
+        if arrivals:
+            at = np.array(arrivals)
+            served = self._serving.serve(run[at], times[at], (first + at).tolist(), outcome)
+            count = [*arrivals, count][served]
+        for place, event in acceptances.items():
+            if place < count and (rejection := self._apply(event, outcome)):
+                outcome.rejections.append((first + place, rejection))
+        return count
 
     def _pass_time(self, now: float, outcome: Outcome) -> None:
         self._state.progress.now = now
@@ -199,6 +219,20 @@ class Engine:
     def _release(self, seat: Seat, reason: ReleaseReason, outcome: Outcome) -> None:
         self._roster.unseat(seat)
         outcome.add_release(Released(seat.arrival, self._state.market, seat.task, reason))
+
+
+def _apart(run: Columns) -> tuple[list[int], dict[int, Accepted]]:
+    """The arrivals and the acceptances by place, up to any arrival that was accepted too early."""
+    arrivals, acceptances, named = [], {}, set()
+    for at, (kind, name) in enumerate(zip(run.kinds.tolist(), run.ids(), strict=True)):
+        if kind == ACCEPTANCE:
+            acceptances[at] = cast(Accepted, run.event(at))
+            named.add(acceptances[at].arrival)
+        elif name in named:
+            break
+        else:
+            arrivals.append(at)
+    return arrivals, acceptances
 
 
 def _first_state(plan: Plan) -> State:

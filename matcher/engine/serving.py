@@ -1,5 +1,6 @@
 """Hands runs of arrivals to the policy."""
 
+from collections.abc import Sequence
 from itertools import repeat
 from typing import cast
 
@@ -33,16 +34,17 @@ class Serving:
             if _always_fits(worker.capacity, len(worker.skills))
         }
 
-    def serve(self, events: Columns, times: Floats, first: int, outcome: Outcome) -> int:
+    def serve(self, events: Columns, times: Floats, places: Sequence[int], outcome: Outcome) -> int:
         """Decide or reject some leading arrivals, at least one, and return how many.
 
-        Nothing may fall due among them. The first is at position `first` of the batch.
+        Nothing may fall due among them, and a user's utility takes one at a time.
+        They are at these `places` of the batch.
         """
         usual, count = {} if self._roster.board.custom else self._usual, len(events)
         profiles = np.fromiter(map(usual.get, events.types(), repeat(-1)), np.int32, count)
         profiles[events.kinds != PLAIN] = -1
         if missing := (profiles < 0).nonzero()[0].tolist():
-            count = self._find_profiles(events, missing, profiles, first, outcome)
+            count = self._find_profiles(events, missing, profiles, places, outcome)
             kept = (profiles[:count] >= 0).nonzero()[0]
             events, times, profiles = events[kept], times[kept], profiles[kept]
         arrivals = np.zeros(len(profiles), layout.ARRIVAL)
@@ -76,18 +78,22 @@ class Serving:
         return count
 
     def _find_profiles(
-        self, events: Columns, missing: list[int], profiles: Records, first: int, outcome: Outcome
+        self,
+        events: Columns,
+        missing: list[int],
+        profiles: Records,
+        places: Sequence[int],
+        outcome: Outcome,
     ) -> int:
         """Fill in the missing profiles, leaving -1 for rejections, and say how far it got."""
         board = self._roster.board
         for at in missing:
             found = self._profile(cast(Arrival, events.event(at)))
             if isinstance(found, Rejection):
-                outcome.rejections.append((first + at, found))
+                outcome.rejections.append((places[at], found))
             else:
                 profiles[at] = found
-            # A user's utility must see each team as the arrival before left it.
-            if board.custom or board.bloated:
+            if board.bloated:
                 return at + 1
         return len(events)
 

@@ -1,7 +1,9 @@
 """Tasks that come and go, offers, and time."""
 
 import math
+import random
 
+import numpy as np
 import pytest
 
 from matcher.engine.pace import outlook
@@ -127,3 +129,24 @@ def test_the_report_shows_teams_what_they_lack_and_whom_to_recruit():
         player.arrive("cook")
     late = describe(player.engine.plan, player.engine.snapshot()).recruit[1]
     assert report.recruit[1].price < late.price == 2
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_acceptances_among_arrivals_act_as_if_each_came_alone(seed):
+    draw, events = random.Random(seed), []
+    for number in range(60):
+        near = f"a{number + draw.randint(-4, 2)}"  # some come before their arrival
+        events += [
+            Arrival(f"a{number}", "shop", draw.choice(["backend", "designer", "unknown"])),
+            Accepted("yes", "shop", near, draw.choice(["site", "logo"])),
+        ]
+    times = np.cumsum([draw.choice([0, 0, 0, 1, 4]) for _ in events])
+    tasks = [Task(task.id, 30, task.weights) for task in shop().tasks]
+    market = shop(tasks=tuple(tasks), utility="diversity", accept_within=5)
+    whole, single = Player(market).engine, Player(market).engine
+    outcome = whole.process(events, times)
+    alone = [single.process([event], [time]) for event, time in zip(events, times, strict=True)]
+    assert outcome.records() == [record for one in alone for record in one.records()]
+    assert outcome.rejections == [(at, r) for at, o in enumerate(alone) for _, r in o.rejections]
+    assert whole.snapshot() == single.snapshot()
+    assert whole.figures().filled_slots > whole.figures().pending_offers
