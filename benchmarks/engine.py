@@ -51,9 +51,9 @@ def microseconds(plan, repeats=21):
     return median_of(runs)
 
 
-def other_markets(repeats=3):
+def other_markets(tasks, repeats=3):
     """Per arrival, on to bytes for Kafka, where the engine's fastest paths do not apply."""
-    plain = planned(5000)
+    plain = planned(tasks)
     events = _decoded(plain)
     skills = {worker.id: worker.skills for worker in plain.market.workers}
     offering = replace(plain, market=replace(plain.market, accept_within=60))
@@ -61,7 +61,7 @@ def other_markets(repeats=3):
     answered = []
     for event, decision in zip(events, records, strict=True):
         answered += [event, *(Accepted("x", "m", event.id, given.task) for given in decision.tasks)]
-    wide, diverse = planned(5000, skills_per_task=14), planned(5000, utility=DIVERSITY)
+    wide, diverse = planned(tasks, skills_per_task=14), planned(tasks, utility=DIVERSITY)
     cases = {
         "wide_tasks": (wide, _decoded(wide)),
         "diversity": (diverse, _decoded(diverse)),

@@ -40,7 +40,7 @@ def stream_part(figures):
 def engine_part(figures):
     cost = _keep(figures, "engine_microseconds", engine.microseconds(planned(stream.TASKS)))
     yield "engine / NumPy greedy, in speed", cost["numpy_greedy"] / cost["ours"], "≥ 10"
-    _keep(figures, "other_markets_microseconds", engine.other_markets())
+    _keep(figures, "other_markets_microseconds", engine.other_markets(stream.TASKS))
     commands = {
         "help": [Path(sys.executable).with_name("matcher"), "--help"],
         "python": [sys.executable, "-c", ""],

@@ -29,12 +29,12 @@ def measure(broker):
     plan, market = planned(TASKS), broker.data / "market.json"
     market.write_bytes(msgspec.json.encode(plan.market))
     plans = copies(plan, COPIES)
+    forwarded = partial(_node, plans=copies(plan, COPIES, 2), partitions=2, write_to=1)
     # These two also let Java compile the broker's hot paths.
-    first = asyncio.run(_node(broker, copies(plan, COPIES, 2), partitions=2, write_to=1))
-    size = round(first["record_bytes"])
+    size = round(asyncio.run(forwarded(broker))["record_bytes"])
     asyncio.run(_rival(broker, plans, "bare", size))
     rows = {
-        "forwarded": partial(_node, plans=copies(plan, COPIES, 2), partitions=2, write_to=1),
+        "forwarded": forwarded,
         "bare": partial(_rival, plans=plans, name="bare", argument=size),
         "ours": partial(_node, plans=plans),
         "small_markets": partial(_node, plans=copies(planned(100), 1000), shuffled=True),

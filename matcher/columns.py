@@ -12,8 +12,9 @@ from xxhash import xxh64_intdigest
 
 from matcher import spans
 from matcher.events import Accepted, Arrival, Event, Rejection, Tick, decode_event, decode_events
+from matcher.graph import Ints
 from matcher.scanning import ID, MARKET, TYPE, WORKER, scan
-from matcher.spans import Bytes, Rows
+from matcher.spans import Bytes
 
 PLAIN, DETAILED, ACCEPTANCE, TICK, OTHER = range(5)
 """Kinds of event. A plain arrival has a type, and no limits of its own."""
@@ -30,7 +31,7 @@ class Columns:
     """Names are spelled as in a decision's JSON, so that they can be copied into it."""
 
     _text: Bytes
-    _rows: Rows
+    _rows: Ints
     _event: Callable[[int], Event]
     _types: NDArray[np.object_]
     markets: list[str]
@@ -43,7 +44,7 @@ class Columns:
         return cls._indexed(text, rows, events.__getitem__)
 
     @classmethod
-    def read(cls, data: bytes, values: Rows) -> tuple["Columns", dict[int, Rejection]]:
+    def read(cls, data: bytes, values: Ints) -> tuple["Columns", dict[int, Rejection]]:
         """The events among some records' values, and what is wrong with the others.
 
         Each value is a start and an end in the data. A start below 0 stands for no value.
@@ -75,7 +76,7 @@ class Columns:
         return cls._indexed(text, rows, event), rejections
 
     @classmethod
-    def _indexed(cls, text: Bytes, rows: Rows, event: Callable[[int], Event]) -> "Columns":
+    def _indexed(cls, text: Bytes, rows: Ints, event: Callable[[int], Event]) -> "Columns":
         markets = _decode_lines(spans.number(text, rows, MARKET, _MARKET_NUMBER, _SECRET).data)
         types = _decode_lines(spans.number(text, rows, TYPE, _TYPE_NUMBER, _SECRET).data)
         rows[:, _WORKER_HASH] = spans.hashes(text, rows, WORKER, _SECRET)
@@ -91,20 +92,20 @@ class Columns:
         return self._event(self._rows.item(at, _SOURCE))
 
     @property
-    def kinds(self) -> Rows:
+    def kinds(self) -> Ints:
         return self._rows[:, _KIND]
 
     @property
-    def sources(self) -> Rows:
+    def sources(self) -> Ints:
         """Each event's place among those that the columns were made from."""
         return self._rows[:, _SOURCE]
 
     @property
-    def market_numbers(self) -> Rows:
+    def market_numbers(self) -> Ints:
         return self._rows[:, _MARKET_NUMBER]
 
     @property
-    def worker_hashes(self) -> Rows:
+    def worker_hashes(self) -> Ints:
         return self._rows[:, _WORKER_HASH]
 
     def types(self) -> list[str | None]:
@@ -142,14 +143,14 @@ def worker_hash(worker: str | None) -> int:
     return unsigned - (unsigned >> 63 << 64)
 
 
-def runs_of(numbers: Rows) -> Iterator[tuple[int, slice]]:
+def runs_of(numbers: Ints) -> Iterator[tuple[int, slice]]:
     """Each run of equal numbers, none of them negative."""
     starts = np.flatnonzero(np.diff(numbers, prepend=-1)).tolist()
     runs = map(slice, starts, [*starts[1:], len(numbers)])
     return zip(numbers[starts].tolist(), runs, strict=False)
 
 
-def _spell(events: Sequence[Event], text: bytes) -> tuple[Bytes, Rows]:
+def _spell(events: Sequence[Event], text: bytes) -> tuple[Bytes, Ints]:
     """The text with the events' names added, and rows that have those names and the kinds."""
     names: list[str | None] = []
     kinds = []

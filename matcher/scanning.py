@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matcher.compiled import inner, lean
+from matcher.graph import Ints
 from matcher.limits import MAX_EVENT_BYTES, MAX_NAME_LENGTH
-from matcher.spans import Bytes, Rows
+from matcher.spans import Bytes
 
 ID, MARKET, TYPE, WORKER = 0, 2, 4, 6
 """The columns at which each name starts."""
@@ -23,7 +24,7 @@ _QUOTE, _BACKSLASH, _SPACE, _TILDE, _COLON, _COMMA, _OPEN, _SHUT = b'"\\ ~:,{}'
 
 
 @lean
-def scan(text: Bytes, values: Rows, rows: Rows, plain: NDArray[np.bool_]) -> None:
+def scan(text: Bytes, values: Ints, rows: Ints, plain: NDArray[np.bool_]) -> None:
     """Values are starts and ends. A row's id, market and type must be 0 beforehand."""
     for n in range(len(rows)):
         start, end = values[n, 0], values[n, 1]
@@ -35,7 +36,7 @@ def scan(text: Bytes, values: Rows, rows: Rows, plain: NDArray[np.bool_]) -> Non
 
 
 @inner
-def _read_object(text: Bytes, at: int, end: int, row: Rows) -> bool:
+def _read_object(text: Bytes, at: int, end: int, row: Ints) -> bool:
     key = _past(text, at, end, _OPEN)
     while True:
         key_end = _string_end(text, key, end)

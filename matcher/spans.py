@@ -8,9 +8,9 @@ from numpy import uint64
 from numpy.typing import NDArray
 
 from matcher.compiled import inner, kernel
+from matcher.graph import Ints
 
 Bytes = NDArray[np.uint8]
-Rows = NDArray[np.int64]
 
 _NEWLINE, _QUOTE = b'\n"'
 _P1, _P2, _P3 = uint64(0x9E3779B185EBCA87), uint64(0xC2B2AE3D27D4EB4F), uint64(0x165667B19E3779F9)
@@ -18,7 +18,7 @@ _P4, _P5 = uint64(0x85EBCA77C2B2AE63), uint64(0x27D4EB2F165667C5)
 
 
 @kernel
-def lines(text: Bytes, rows: Rows, column: int) -> Bytes:
+def lines(text: Bytes, rows: Ints, column: int) -> Bytes:
     """The names, as JSON Lines."""
     size = len(rows)
     for n in range(len(rows)):
@@ -34,7 +34,7 @@ def lines(text: Bytes, rows: Rows, column: int) -> Bytes:
 
 
 @kernel
-def locate(text: Bytes, at: int, rows: Rows, names: int) -> None:
+def locate(text: Bytes, at: int, rows: Ints, names: int) -> None:
     """Find each row's first few names, which are the lines of the text from `at` on."""
     for n in range(len(rows)):
         for column in range(0, 2 * names, 2):
@@ -46,7 +46,7 @@ def locate(text: Bytes, at: int, rows: Rows, names: int) -> None:
 
 
 @kernel
-def hashes(text: Bytes, rows: Rows, column: int, seed: int) -> NDArray[uint64]:
+def hashes(text: Bytes, rows: Ints, column: int, seed: int) -> NDArray[uint64]:
     """That of null is 0."""
     out = np.zeros(len(rows), uint64)
     for n in range(len(rows)):
@@ -56,7 +56,7 @@ def hashes(text: Bytes, rows: Rows, column: int, seed: int) -> NDArray[uint64]:
 
 
 @kernel
-def pair_digests(text: Bytes, rows: Rows, outer: int, column: int) -> NDArray[uint64]:
+def pair_digests(text: Bytes, rows: Ints, outer: int, column: int) -> NDArray[uint64]:
     """128 bits for each pair of names: the hash of one seeds that of the other, twice over."""
     out = np.empty((len(rows), 2), uint64)
     for n in range(len(rows)):
@@ -67,7 +67,7 @@ def pair_digests(text: Bytes, rows: Rows, outer: int, column: int) -> NDArray[ui
 
 
 @kernel
-def number(text: Bytes, rows: Rows, column: int, into: int, seed: int) -> Bytes:
+def number(text: Bytes, rows: Ints, column: int, into: int, seed: int) -> Bytes:
     """Number the distinct names by first appearance, in the column `into`. Returns their lines."""
     size = 2
     while size < 2 * len(rows):
@@ -86,7 +86,7 @@ def number(text: Bytes, rows: Rows, column: int, into: int, seed: int) -> Bytes:
 
 
 @inner
-def _same(text: Bytes, start: int, end: int, other: Rows) -> bool:
+def _same(text: Bytes, start: int, end: int, other: Ints) -> bool:
     same = end - start == other[1] - other[0]
     for k in range(end - start if same else 0):
         same &= text[start + k] == text[other[0] + k]

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from matcher.compiled import inner, lean
-from matcher.spans import Bytes, Rows
+from matcher.graph import Ints
+from matcher.spans import Bytes
 from matcher.stream.batches import MAX_BATCH_BYTES, wrap
 from matcher.stream.letters import ORIGIN_OFFSET, ORIGIN_PARTITION
 
@@ -29,7 +30,7 @@ def pack_lines(blocks: Sequence[tuple[bytes, bytes]], timestamp: int) -> list[by
     return batches
 
 
-def pack_copies(text: bytes, keys: Sequence[bytes], copies: Rows, origin: int) -> list[bytearray]:
+def pack_copies(text: bytes, keys: Sequence[bytes], copies: Ints, origin: int) -> list[bytearray]:
     """Forwarded events, whose headers say where they were in the partition `origin`.
 
     A copy is the number of its key, its timestamp, its offset, and its span of the text.
@@ -53,7 +54,7 @@ def warm_up() -> None:
     pack_copies(b"", [b""], np.zeros((1, 5), np.int64), 0)
 
 
-def _cuts(sizes: Rows) -> Iterator[tuple[int, int, Bytes]]:
+def _cuts(sizes: Ints) -> Iterator[tuple[int, int, Bytes]]:
     """Ranges of records that fit in a batch, each with room to write them."""
     ends, first = np.cumsum(np.append(0, sizes)), 0
     while first < len(sizes):
@@ -69,10 +70,10 @@ def _array(data: bytes) -> Bytes:
 @lean
 def _frame(
     text: Bytes,
-    line_ends: Rows,
+    line_ends: Ints,
     keys: Bytes,
-    key_ends: Rows,
-    owners: Rows,
+    key_ends: Ints,
+    owners: Ints,
     first: int,
     last: int,
     body: Bytes,
@@ -95,7 +96,7 @@ def _frame(
 
 @lean
 def _frame_copies(
-    text: Bytes, keys: Bytes, key_ends: Rows, copies: Rows, headers: Bytes, body: Bytes
+    text: Bytes, keys: Bytes, key_ends: Ints, copies: Ints, headers: Bytes, body: Bytes
 ) -> int:
     at = 0
     for n in range(len(copies)):

@@ -9,8 +9,8 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 def tune_process() -> None:
-    # A batch makes many objects and no cycles. A plan's objects should grow old quickly, in short
-    # pauses, and the old should seldom be searched.
+    # A batch makes no cycles. A plan's objects should grow old quickly, in short pauses, and the
+    # old should seldom be searched.
     gc.freeze()
     gc.set_threshold(20_000, 2, 3000)
     gc.enable()

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from matcher.compiled import inner, lean
-from matcher.spans import Bytes, Rows
+from matcher.graph import Ints
+from matcher.spans import Bytes
 from matcher.stream.batches import (
     Batch,
     Damaged,
@@ -29,7 +30,7 @@ class Values:
     next: int
     damaged: Damaged | None
     text: bytes
-    rows: Rows
+    rows: Ints
     record: Callable[[int], Incoming]
     """For the key and headers of the n-th. Its offset and timestamp are those in the arrays."""
 
@@ -45,15 +46,15 @@ class Values:
         return cls(batch.next, batch.damaged, text, rows, batch.records.__getitem__)
 
     @property
-    def offsets(self) -> Rows:
+    def offsets(self) -> Ints:
         return self.rows[:, _OFFSET]
 
     @property
-    def timestamps(self) -> Rows:
+    def timestamps(self) -> Ints:
         return self.rows[:, _TIMESTAMP]
 
     @property
-    def spans(self) -> Rows:
+    def spans(self) -> Ints:
         """Where each value starts and ends in the text. A tombstone has -1 for both."""
         return self.rows[:, _VALUE : _VALUE_END + 1]
 
@@ -86,7 +87,7 @@ def warm_up() -> None:
 
 
 @lean
-def _split(text: Bytes, heads: Rows, rows: Rows) -> bool:
+def _split(text: Bytes, heads: Ints, rows: Ints) -> bool:
     """Fill a row for each of Kafka's records of version 2, unless one is not as expected."""
     at = n = 0
     for number in range(len(heads)):
