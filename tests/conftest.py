@@ -1,5 +1,6 @@
 import itertools
 import os
+from pathlib import Path
 
 import pytest
 
@@ -7,6 +8,12 @@ from matcher.broker import Broker
 from tests.kafka import Kafka
 
 _prefixes = (f"t{number}" for number in itertools.count())
+
+
+def pytest_configure():
+    """Find the programs that tests/system-tools.sh unpacked, after the system's own."""
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    os.environ["PATH"] += f"{os.pathsep}{cache / 'gig-matcher' / 'tools' / 'bin'}"
 
 
 @pytest.fixture(autouse=True)
