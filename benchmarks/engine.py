@@ -6,12 +6,12 @@ import numpy as np
 from msgspec.structs import replace
 
 from benchmarks.rig import arrivals, median_of, planned
-from matcher.columns import Columns
+from matcher.columnar.event_batch import Columns
 from matcher.engine import Engine, prepare, warm_up
-from matcher.events import Accepted, decode_events
-from matcher.graph import build_graph
-from matcher.market import DIVERSITY
-from matcher.state import encode_state
+from matcher.model.events import Accepted, decode_events
+from matcher.model.graph import build_graph
+from matcher.model.market import DIVERSITY
+from matcher.model.state import encode_state
 
 
 class NumpyGreedy:

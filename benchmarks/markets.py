@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from matcher.market import COVERAGE, Market, Task, WorkerType
+from matcher.model.market import COVERAGE, Market, Task, WorkerType
 
 
 def generated(

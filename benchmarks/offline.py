@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from matcher.files.markets import load_market
-from matcher.market import DIVERSITY, Market, Task, WorkerType
-from matcher.planning.offline import solve
+from matcher.files.market.load import load_market
+from matcher.model.market import DIVERSITY, Market, Task, WorkerType
+from matcher.offline.solver import solve
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 

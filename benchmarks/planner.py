@@ -13,14 +13,14 @@ import highspy
 import numpy as np
 
 from benchmarks.markets import generated
-from matcher.graph import build_graph, scaled_rates
-from matcher.market import Market
-from matcher.planning.dependent_rounding import round_dependently
-from matcher.planning.edge_lp import built_in_tasks, edge_lp
-from matcher.planning.online import relax
+from matcher.model.graph import build_graph, scaled_rates
+from matcher.model.market import Market
+from matcher.offline.dependent_rounding import round_dependently
+from matcher.planning.lp.edge_lp import built_in_tasks, edge_lp
+from matcher.planning.lp.online_lp import relax
+from matcher.planning.lp.online_problem import Problem
+from matcher.planning.lp.standard_form import Program
 from matcher.planning.planner import make_plan
-from matcher.planning.problem import Problem
-from matcher.planning.program import Program
 
 DEGREE = 50
 REPEATS = 3

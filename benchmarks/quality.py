@@ -13,10 +13,10 @@ from statistics import mean
 from msgspec.structs import replace
 
 from benchmarks.markets import generated
-from matcher.files.markets import load_market
+from matcher.files.market.load import load_market
 from matcher.files.runs import read_runs
-from matcher.market import DIVERSITY, Market, Window
-from matcher.plan import PolicyName
+from matcher.model.market import DIVERSITY, Market, Window
+from matcher.model.plan import PolicyName
 from matcher.planning.planner import make_plan
 from matcher.simulation.comparison import compare
 from matcher.simulation.scripts import Scenario

@@ -8,7 +8,7 @@ import time
 from datetime import datetime
 
 from benchmarks.rig import arrivals, copies, fresh_rig, planned
-from matcher.children import end
+from matcher.broker.children import end
 
 _CHUNK = 250_000
 

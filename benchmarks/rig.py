@@ -17,15 +17,15 @@ from msgspec.structs import replace
 from prometheus_client.parser import text_string_to_metric_families
 
 from benchmarks.markets import generated
-from matcher.broker import HOST, Broker, free_ports
-from matcher.children import end, spawn
-from matcher.plan import sealed
+from matcher.broker.children import end, spawn
+from matcher.broker.embedded import HOST, Broker, free_ports
+from matcher.kafka.connection import Connection
+from matcher.kafka.protocol import Link
+from matcher.kafka.record_batches import now_ms, pack, seal, unpack
+from matcher.kafka.topics import ensure_topics, home_partition
+from matcher.model.plan import sealed
 from matcher.planning.planner import make_plan
-from matcher.stream.batches import now_ms, pack, seal, unpack
-from matcher.stream.connection import Connection
-from matcher.stream.link import Link
-from matcher.stream.plan_records import plan_records
-from matcher.stream.topics import ensure_topics, home_partition
+from matcher.store.plan_records import plan_records
 
 PATIENCE = 600
 _prefixes = (f"bench{number}" for number in itertools.count())

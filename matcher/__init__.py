@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from matcher.api import Matcher, load_market, load_plan, make_plan, simulate, solve
     from matcher.errors import InputError, MatcherError
-    from matcher.events import Decision
-    from matcher.market import Market, Member, Task, WorkerType
-    from matcher.plan import Plan
-    from matcher.utility import register_utility
+    from matcher.model.events import Decision
+    from matcher.model.market import Market, Member, Task, WorkerType
+    from matcher.model.plan import Plan
+    from matcher.model.utility import register_utility
 
 __all__ = [
     "Decision",
@@ -33,10 +33,13 @@ __all__ = [
 ]
 
 
+_HOMES = ("errors", "model.market", "model.utility", "model.events", "model.plan", "api")
+
+
 def __getattr__(name: str) -> object:
     """Import on first use, so that the command line starts without NumPy."""
     if name in __all__:
-        for module in ("errors", "market", "utility", "events", "plan", "api"):
+        for module in _HOMES:
             if found := getattr(import_module(f"matcher.{module}"), name, None):
                 return found
     raise AttributeError(f"module 'matcher' has no attribute {name!r}")

@@ -6,27 +6,27 @@ from typing import TYPE_CHECKING, Literal
 
 import msgspec
 
-from matcher import limits
 from matcher.engine import Engine, adopt, prepare
 from matcher.errors import InputError, quoted
-from matcher.events import Arrival, Decision, Event, Rejection, Released, decode_event
-from matcher.files import markets
-from matcher.files.text import read_text
-from matcher.market import Market
-from matcher.plan import DEFAULT_TABLE_BYTES, POLICIES, Plan, PolicyName, decode_plan
-from matcher.state import State, decode_state, encode_state
-from matcher.validation import checked
+from matcher.files.market import load as market_files
+from matcher.files.tabular.text import read_text
+from matcher.model import limits
+from matcher.model.events import Arrival, Decision, Event, Rejection, Released, decode_event
+from matcher.model.market import Market
+from matcher.model.plan import DEFAULT_TABLE_BYTES, POLICIES, Plan, PolicyName, decode_plan
+from matcher.model.state import State, decode_state, encode_state
+from matcher.model.validation import checked
 
 if TYPE_CHECKING:
-    from matcher.planning.allocation import Allocation
+    from matcher.offline.allocation import Allocation
     from matcher.simulation.results import Simulation
 
 
 def load_market(source: Path | str | Mapping[str, object]) -> Market:
     """Read a market from a path, from "example:NAME", or from a dict shaped like a market file."""
     if isinstance(source, Mapping):
-        return markets.market_from(source)
-    return markets.load_market(source)
+        return market_files.market_from(source)
+    return market_files.load_market(source)
 
 
 def make_plan(
@@ -59,9 +59,9 @@ def solve(
     seed: int = 0,
 ) -> "Allocation":
     """Allocate all workers at once, when everything is known in advance."""
-    from matcher.planning import offline
+    from matcher.offline import solver
 
-    return offline.solve(checked(market), method=method, time_limit=time_limit, seed=seed)
+    return solver.solve(checked(market), method=method, time_limit=time_limit, seed=seed)
 
 
 def simulate(

@@ -13,19 +13,19 @@ import msgspec
 import numpy as np
 from msgspec.structs import replace
 
-from matcher.children import Child, end, spawn
+from matcher.broker.children import Child, end, spawn
 from matcher.engine import Engine, prepare
 from matcher.errors import MatcherError
-from matcher.events import Arrival, Decision
-from matcher.files.markets import load_market
-from matcher.graph import build_graph
-from matcher.plan import POLICIES, Plan
-from matcher.planning.online import hindsight
+from matcher.files.market.load import load_market
+from matcher.kafka.connection import Connection
+from matcher.kafka.watching import follow
+from matcher.model.events import Arrival, Decision
+from matcher.model.graph import build_graph
+from matcher.model.plan import POLICIES, Plan
+from matcher.planning.lp.online_lp import hindsight
 from matcher.planning.planner import make_plan
-from matcher.stream.connection import Connection
-from matcher.stream.plans import publish
-from matcher.stream.status import read_status
-from matcher.stream.watching import follow
+from matcher.store.plan_topic import publish
+from matcher.store.status import read_status
 
 _SENDING_SECONDS = 3
 _MOST_SECONDS = 240

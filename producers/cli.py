@@ -14,11 +14,11 @@ import typer
 from matcher.cli.kafka import NO_BROKER, interrupt_on_sigterm, with_connection
 from matcher.cli.options import AsJson, MarketPath, Seed
 from matcher.errors import InputError, MatcherError
-from matcher.limits import MAX_NAME_LENGTH
+from matcher.model.limits import MAX_NAME_LENGTH
 from matcher.terminal import new_app, note, print_json, progress, run_app, say
 
 if TYPE_CHECKING:
-    from matcher.stream.connection import Connection
+    from matcher.kafka.connection import Connection
 
 _LONGEST_PREFIX = MAX_NAME_LENGTH - 20
 
@@ -49,7 +49,7 @@ def sample(
     connection: "Connection | None" = None,
 ) -> None:
     """Send random arrivals at a market's rates."""
-    from matcher.files.markets import load_market
+    from matcher.files.market.load import load_market
     from producers.sample import sample as draw
 
     if forever and count is not None:

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from matcher.errors import InputError
-from matcher.events import Arrival, Rejection, decode_events
-from matcher.files.text import read_lines
+from matcher.files.tabular.text import read_lines
+from matcher.model.events import Arrival, Rejection, decode_events
 
 _MOST_PROBLEMS = 10
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import msgspec
 
-from matcher.events import Arrival
-from matcher.market import Market
+from matcher.model.events import Arrival
+from matcher.model.market import Market
 
 _DRAWS = 1024
 

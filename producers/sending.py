@@ -7,8 +7,8 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from matcher.stream.connection import REQUEST_SECONDS, Connection, started
-from matcher.stream.topics import Topics, ensure_topics, home_partition, partition_counts
+from matcher.kafka.connection import REQUEST_SECONDS, Connection, started
+from matcher.kafka.topics import Topics, ensure_topics, home_partition, partition_counts
 
 _MOST_AT_ONCE = 5000
 _BATCH_BYTES = 500_000

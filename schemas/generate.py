@@ -5,9 +5,9 @@ from pathlib import Path
 
 import msgspec
 
-from matcher import events
-from matcher.market import Market, Task, Window, WorkerType
-from matcher.stream.letters import DeadLetter
+from matcher.kafka.dead_letters import DeadLetter
+from matcher.model import events
+from matcher.model.market import Market, Task, Window, WorkerType
 
 FOLDER = Path(__file__).parent
 SUBJECTS = {

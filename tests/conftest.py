@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from matcher.broker import Broker
-from tests.kafka import Kafka
+from matcher.broker.embedded import Broker
+from tests.real_kafka import Kafka
 
 _prefixes = (f"t{number}" for number in itertools.count())
 

@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 
 from matcher.engine import Engine, adopt, prepare
-from matcher.events import Arrival, Decision, Rejection, Tick
-from matcher.market import Market, Task, WorkerType
+from matcher.model.events import Arrival, Decision, Rejection, Tick
+from matcher.model.market import Market, Task, WorkerType
 from matcher.planning.planner import make_plan
 
 

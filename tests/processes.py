@@ -12,8 +12,8 @@ from pathlib import Path
 
 import psutil
 
-from matcher.broker import HOST, free_ports
-from matcher.children import end, spawn
+from matcher.broker.children import end, spawn
+from matcher.broker.embedded import HOST, free_ports
 
 BIN = Path(sys.executable).parent
 

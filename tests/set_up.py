@@ -5,9 +5,10 @@ from concurrent.futures import ProcessPoolExecutor
 
 def node_kernels():
     from matcher import engine
-    from matcher.stream import dedup, lines, values
+    from matcher.kafka import decode, encode
+    from matcher.node import dedup
 
-    for module in (engine, dedup, lines, values):
+    for module in (engine, dedup, encode, decode):
         module.warm_up()
 
 
@@ -18,7 +19,7 @@ def planner_kernels():
 
 
 def kafka():
-    from matcher.java import runtime
+    from matcher.broker.java import runtime
 
     runtime()
 

@@ -10,8 +10,8 @@ from matcher.cli.options import AsJson, Utilities, register_utilities
 from matcher.terminal import note, print_json, progress, say
 
 if TYPE_CHECKING:
-    from matcher.stream.audit.findings import Findings
-    from matcher.stream.connection import Connection
+    from matcher.audit.findings import Findings
+    from matcher.kafka.connection import Connection
 
 
 @with_connection
@@ -20,8 +20,8 @@ def command(connection: "Connection", utility: Utilities = None, as_json: AsJson
 
     It only reads, so it is safe beside running nodes. It exits with 1 on a violation.
     """
-    from matcher.stream.audit import audit
-    from matcher.stream.audit.findings import Outcome
+    from matcher.audit import audit
+    from matcher.audit.findings import Outcome
 
     register_utilities(utility)
     gc.disable()  # the audit makes no cycles, and would have its millions of seats scanned for them

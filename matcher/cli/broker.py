@@ -17,7 +17,7 @@ def command(
     ] = Path("kafka-data"),
 ) -> None:
     """Run Apache Kafka on this machine, for trials and tests."""
-    from matcher.broker import Broker
+    from matcher.broker.embedded import Broker
 
     interrupt_on_sigterm()
     broker = Broker(data, port)

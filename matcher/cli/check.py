@@ -9,7 +9,7 @@ def command(market: MarketPath, utility: Utilities = None, as_json: AsJson = Fal
     """Report all of a market's problems, and warn of what is probably not meant."""
     import time
 
-    from matcher.files.review import review
+    from matcher.files.market.review import review
 
     register_utilities(utility)
     found = review(market, time.time())

@@ -11,9 +11,9 @@ from matcher.errors import MatcherError
 from matcher.terminal import amount, note, print_json, print_table, progress, say
 
 if TYPE_CHECKING:
-    from matcher.broker import Broker
+    from matcher.broker.embedded import Broker
     from matcher.demo import Demo
-    from matcher.events import Decision
+    from matcher.model.events import Decision
 
 _SHOWN_OF_EACH_KIND = {None: 5, "held_for_better": 2}
 
@@ -50,8 +50,8 @@ def command(seed: Seed = 0, as_json: AsJson = False) -> None:
 
 
 def _broker(folder: Path) -> "Broker | None":
-    from matcher.broker import Broker
-    from matcher.java import BrokerUnavailable, runtime
+    from matcher.broker.embedded import Broker
+    from matcher.broker.java import BrokerUnavailable, runtime
 
     try:
         with progress("Finding Apache Kafka (the first run fetches 45 MB)"):
@@ -65,8 +65,8 @@ def _broker(folder: Path) -> "Broker | None":
 def _through_kafka(
     demo: "Demo", broker: "Broker", folder: Path, on_decision: Callable[["Decision"], None]
 ) -> None:
-    from matcher.stream.audit import audit
-    from matcher.stream.connection import Connection
+    from matcher.audit import audit
+    from matcher.kafka.connection import Connection
 
     def advancing(decision: "Decision") -> None:
         on_decision(decision)
@@ -90,7 +90,7 @@ def _through_kafka(
 def _narrator(
     decisions: list["Decision"], show: Callable[[str], None]
 ) -> Callable[["Decision"], None]:
-    from matcher.stream.watching import in_words
+    from matcher.kafka.watching import in_words
 
     seen: Counter[str | None] = Counter()
 

@@ -10,8 +10,8 @@ from matcher.errors import InputError, quoted
 from matcher.terminal import note, print_json, print_table, say
 
 if TYPE_CHECKING:
-    from matcher.market import Market
-    from matcher.planning.forecast import Forecast
+    from matcher.forecast.rates import Forecast
+    from matcher.model.market import Market
 
 _SHOWN = 15
 
@@ -69,13 +69,13 @@ def command(
 
     from msgspec import structs
 
-    from matcher.files.logs import read_log
-    from matcher.files.markets import load_market
-    from matcher.files.moments import find_zone, parse_moment
+    from matcher.files.event_log import read_log
+    from matcher.files.market.load import load_market
+    from matcher.files.market.starter import market_json
     from matcher.files.output import refuse_overwriting, write_atomically
-    from matcher.files.starter import market_json
-    from matcher.files.text import name_from
-    from matcher.planning.forecast import forecast, forecast_market
+    from matcher.files.tabular.dates import find_zone, parse_moment
+    from matcher.files.tabular.text import name_from
+    from matcher.forecast.rates import forecast, forecast_market
 
     if out and out.suffix.lower() in (".csv", ".tsv", ".xlsx"):
         raise InputError(f"--out is {quoted(out)}, but the market is JSON. End the name in .json.")
@@ -109,8 +109,8 @@ def command(
 
 
 def _length(option: str, text: str | None) -> float | None:
-    from matcher import limits
-    from matcher.files.cells import parse_seconds
+    from matcher.files.tabular.cells import parse_seconds
+    from matcher.model import limits
 
     seconds = None if text is None else parse_seconds(text) or 0
     if seconds is not None and not 0.001 <= seconds <= limits.MAX_SECONDS:
@@ -119,7 +119,7 @@ def _length(option: str, text: str | None) -> float | None:
 
 
 def _show(result: "Forecast", market: "Market", out: Path | None) -> None:
-    from matcher.files.cells import spell_seconds
+    from matcher.files.tabular.cells import spell_seconds
 
     workers = sorted(result.workers, key=lambda worker: -worker.rate)
     rows = [(w.id, ", ".join(w.skills), f"{w.rate:,.2f}") for w in workers[:_SHOWN]]

@@ -23,8 +23,8 @@ def command(
     """Write a market to start from. No file is ever replaced."""
     import shlex
 
-    from matcher.files.markets import load_market
-    from matcher.files.starter import write_starter
+    from matcher.files.market.load import load_market
+    from matcher.files.market.starter import write_starter
 
     write_starter(load_market(f"example:{example}"), path)
     if as_json:

@@ -13,7 +13,7 @@ import typer
 from matcher.errors import InputError
 
 if TYPE_CHECKING:
-    from matcher.stream.connection import Connection
+    from matcher.kafka.connection import Connection
 
 Command = Callable[..., None]
 
@@ -57,8 +57,8 @@ def _connect(
 ) -> "Connection | None":
     if broker is None:
         return None
-    from matcher.stream.connection import Connection
-    from matcher.stream.security import sasl_login, tls_context
+    from matcher.kafka.connection import Connection
+    from matcher.kafka.security import sasl_login, tls_context
 
     secure = tls or tls_ca or tls_cert or tls_key
     return Connection(

@@ -43,7 +43,7 @@ def megabytes(size: float) -> int:
 
 
 def register_utilities(references: list[str] | None) -> None:
-    from matcher.utility import register_reference
+    from matcher.model.utility import register_reference
 
     if references:
         sys.path.append(str(Path.cwd()))

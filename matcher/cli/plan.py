@@ -19,8 +19,8 @@ from matcher.cli.options import (
 from matcher.terminal import amount, note, print_json, progress, say
 
 if TYPE_CHECKING:
-    from matcher.plan import Plan
-    from matcher.stream.connection import Connection
+    from matcher.kafka.connection import Connection
+    from matcher.model.plan import Plan
 
 
 @with_connection
@@ -46,11 +46,11 @@ def command(
     Publishing creates missing topics, and keeps the assignments already made.
     """
     from matcher.errors import InputError
-    from matcher.files.markets import load_market
+    from matcher.files.market.load import load_market
     from matcher.files.output import refuse_overwriting, write_atomically
-    from matcher.plan import encode_plan
-    from matcher.stream.plans import publish
-    from matcher.stream.topics import ensure_topics
+    from matcher.kafka.topics import ensure_topics
+    from matcher.model.plan import encode_plan
+    from matcher.store.plan_topic import publish
 
     if new_round and connection is None:
         raise InputError("--new-round acts on a published market. Add --broker.")

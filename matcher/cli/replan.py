@@ -11,9 +11,9 @@ from matcher.errors import InputError
 from matcher.terminal import amount, note, print_json, progress, say
 
 if TYPE_CHECKING:
-    from matcher.plan import Plan
-    from matcher.state import State
-    from matcher.stream.connection import Connection
+    from matcher.kafka.connection import Connection
+    from matcher.model.plan import Plan
+    from matcher.model.state import State
 
 
 @with_connection
@@ -44,7 +44,7 @@ def command(
 def _replan(connection: "Connection", market: str, interval: float | None, as_json: bool) -> None:
     import json
 
-    from matcher.stream.replanning import Replanner
+    from matcher.store.replanning import Replanner
 
     def published(plan: "Plan", why: str) -> None:
         say(json.dumps(_summary(plan) | {"why": why}) if as_json else f"{_words(plan)}: {why}.")

@@ -7,7 +7,7 @@ from matcher.cli.options import AsJson
 from matcher.terminal import note, print_json, say
 
 if TYPE_CHECKING:
-    from matcher.stream.connection import Connection
+    from matcher.kafka.connection import Connection
 
 
 @with_connection
@@ -16,8 +16,8 @@ def command(market: MarketName, connection: "Connection", as_json: AsJson = Fals
 
     Its later events are dead letters, until `matcher plan` starts a new round.
     """
-    from matcher.stream.plans import open_plans
-    from matcher.stream.topics import find_topics
+    from matcher.kafka.topics import find_topics
+    from matcher.store.plan_topic import open_plans
 
     async def retire() -> int:
         await find_topics(connection)

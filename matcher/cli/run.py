@@ -12,7 +12,7 @@ from matcher.cli.options import Utilities, register_utilities
 from matcher.errors import InputError, MatcherError
 
 if TYPE_CHECKING:
-    from matcher.stream.connection import Connection
+    from matcher.kafka.connection import Connection
 
 
 class LogFormat(StrEnum):
@@ -48,9 +48,9 @@ def command(
     interrupt_on_sigterm()
     gc.disable()  # until the node has loaded: collections would only slow a restart down
     with suppress(KeyboardInterrupt):
-        from matcher.stream.logs import log, start_logging
-        from matcher.stream.node import Node, Settings
-        from matcher.stream.probes import serve_probes
+        from matcher.node.logging import log, start_logging
+        from matcher.node.node import Node, Settings
+        from matcher.node.probes import serve_probes
 
         register_utilities(utility)
         start_logging(as_json=log_format is LogFormat.json)

@@ -20,8 +20,8 @@ from matcher.cli.options import (
 from matcher.terminal import note, print_json, print_table, progress, say
 
 if TYPE_CHECKING:
-    from matcher.events import Record
-    from matcher.plan import PolicyName
+    from matcher.model.events import Record
+    from matcher.model.plan import PolicyName
 
 
 def command(
@@ -56,7 +56,7 @@ def command(
 ) -> None:
     """Compare policies on a market, with the real engine and no Kafka."""
     from matcher.errors import InputError
-    from matcher.files.markets import load_market
+    from matcher.files.market.load import load_market
     from matcher.files.output import atomic_writer, refuse_overwriting
     from matcher.files.runs import read_runs
 

@@ -11,8 +11,8 @@ from matcher.cli.options import AsJson, MarketPath, Seed, Utilities, register_ut
 from matcher.terminal import amount, note, print_json, print_table, progress, say
 
 if TYPE_CHECKING:
-    from matcher.market import Market
-    from matcher.planning.allocation import Allocation
+    from matcher.model.market import Market
+    from matcher.offline.allocation import Allocation
 
 _ROWS = 15
 _WHY = {
@@ -53,7 +53,7 @@ def command(
 
     Each worker entry stands for `rate` workers, rounded to a whole number.
     """
-    from matcher.files.markets import load_market
+    from matcher.files.market.load import load_market
 
     register_utilities(utility)
     if out is not None:
@@ -65,7 +65,7 @@ def command(
             "whole, and count as the nearest whole number."
         )
     with progress(f"Solving {loaded.name}"):
-        from matcher.planning.offline import solve
+        from matcher.offline.solver import solve
 
         allocation = solve(loaded, method=method.value, time_limit=time_limit, seed=seed)
     if out is not None:

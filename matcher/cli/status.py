@@ -9,9 +9,9 @@ from matcher.cli.options import AsJson
 from matcher.terminal import amount, note, print_json, print_table, say
 
 if TYPE_CHECKING:
-    from matcher.engine.report import Report, TaskReport
-    from matcher.stream.connection import Connection
-    from matcher.stream.status import Status
+    from matcher.engine.market_status import Report, TaskReport
+    from matcher.kafka.connection import Connection
+    from matcher.store.status import Status
 
 _MOST_MEMBERS = 8
 _MOST_SKILLS = 10
@@ -28,11 +28,11 @@ def command(
     """Show the markets, or one market's teams, missing skills and skills to recruit."""
     from msgspec.structs import asdict
 
-    from matcher.stream.status import read_status
+    from matcher.store.status import read_status
 
     status, report = connection.run(read_status(connection, market, note)), None
     if status.detail:
-        from matcher.engine.report import describe
+        from matcher.engine.market_status import describe
 
         report = describe(*status.detail)
     if not as_json:

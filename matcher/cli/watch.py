@@ -9,7 +9,7 @@ from matcher.cli.kafka import interrupt_on_sigterm, with_connection
 from matcher.terminal import note, say
 
 if TYPE_CHECKING:
-    from matcher.stream.connection import Connection
+    from matcher.kafka.connection import Connection
 
 
 @with_connection
@@ -27,8 +27,8 @@ def command(
 
     import msgspec
 
-    from matcher.stream.letters import DeadLetter
-    from matcher.stream.watching import follow, in_words
+    from matcher.kafka.dead_letters import DeadLetter
+    from matcher.kafka.watching import follow, in_words
 
     async def watch() -> None:
         shown = 0

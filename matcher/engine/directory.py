@@ -6,8 +6,8 @@ from functools import cached_property
 
 import msgspec
 
-from matcher.events import Arrival
-from matcher.market import Member, Task, WorkerType, skill_key
+from matcher.model.events import Arrival
+from matcher.model.market import Member, Task, WorkerType, skill_key
 from matcher.policies.board import Board, Reach
 
 

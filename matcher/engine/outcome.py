@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import msgspec
 
-from matcher.engine.served import Served
-from matcher.events import REASONS, Reason, Record, Rejection, Released, ReleaseReason
+from matcher.engine.decisions import Served
+from matcher.model.events import REASONS, Reason, Record, Rejection, Released, ReleaseReason
 
 _decode_lines = msgspec.json.Decoder(Record).decode_lines
 

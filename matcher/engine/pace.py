@@ -3,11 +3,11 @@
 import math
 from typing import NamedTuple
 
-from matcher.compiled import lean
-from matcher.limits import MAX_HORIZON
-from matcher.plan import Plan
+from matcher.columnar.kernels import lean
+from matcher.model.limits import MAX_HORIZON
+from matcher.model.plan import Plan
+from matcher.model.state import Progress
 from matcher.policies.layout import Records
-from matcher.state import Progress
 
 FORECAST_WEIGHT = 8.0
 """The forecast counts for as much as this many observed arrivals."""

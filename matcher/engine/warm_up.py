@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from matcher.columns import Columns
-from matcher.engine.matching import Engine
-from matcher.engine.prepared import prepare
-from matcher.events import Arrival, Declined, Event
-from matcher.market import Market, Task, WorkerType
-from matcher.plan import POLICIES, Flows, Plan, Resolution
+from matcher.columnar.event_batch import Columns
+from matcher.engine.engine import Engine
+from matcher.engine.prepared_plan import prepare
+from matcher.model.events import Arrival, Declined, Event
+from matcher.model.market import Market, Task, WorkerType
+from matcher.model.plan import POLICIES, Flows, Plan, Resolution
 
 
 def warm_up() -> None:

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import IO
 
 from matcher.errors import InputError, MatcherError
-from matcher.files.book import tables_in
+from matcher.files.market.table_finder import tables_in
 
 _FORMULA_SIGNS = ("=", "+", "-", "@")
 _BAD_PATH = (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError)

@@ -7,8 +7,8 @@ from contextvars import ContextVar
 from difflib import get_close_matches
 from functools import lru_cache
 
-from matcher import limits
 from matcher.errors import InputError, printable
+from matcher.model import limits
 
 log = logging.getLogger("matcher.files")
 _remarks: ContextVar[list[str] | None] = ContextVar("remarks", default=None)

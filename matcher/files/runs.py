@@ -4,8 +4,8 @@ import re
 from pathlib import Path
 
 from matcher.errors import InputError, quoted
-from matcher.files.text import read_text
-from matcher.market import Market
+from matcher.files.tabular.text import read_text
+from matcher.model.market import Market
 
 _SEPARATORS = re.compile("[,;\t]")
 

@@ -1,1 +1,1 @@
-"""The LPs, prices, forecasts and the offline solver: the only importer of CVXPY."""
+"""From a market to a plan: LPs, prices, floors and replans."""

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from matcher.market import COVERAGE, DIVERSITY, Market, Task
-from matcher.plan import PolicyName
-from matcher.planning.problem import Relaxation
-from matcher.policies.rollout import EXACT_DIVERSITY_SLOTS
+from matcher.model.market import COVERAGE, DIVERSITY, Market, Task
+from matcher.model.plan import PolicyName
+from matcher.planning.lp.online_problem import Relaxation
+from matcher.policies.lookahead.rollout import EXACT_DIVERSITY_SLOTS
 
 UNBOUNDED_COVERAGE = 1 - 1 / math.e
 BOUNDED_COVERAGE = 0.580

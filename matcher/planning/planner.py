@@ -7,19 +7,19 @@ import numpy as np
 from msgspec.structs import replace
 
 from matcher.errors import InputError, quoted
-from matcher.graph import Floats, build_graph, scaled_rates
-from matcher.market import Market
-from matcher.plan import DEFAULT_TABLE_BYTES, POLICIES, Flows, Plan, PolicyName, sealed
+from matcher.model.graph import Floats, build_graph, scaled_rates
+from matcher.model.market import Market
+from matcher.model.plan import DEFAULT_TABLE_BYTES, POLICIES, Flows, Plan, PolicyName, sealed
+from matcher.model.state import State
+from matcher.model.utility import find_utility
 from matcher.planning import resolution
+from matcher.planning.estimate import expected_utility
 from matcher.planning.floors import proven_floor
-from matcher.planning.online import relax
+from matcher.planning.lp.online_lp import relax
+from matcher.planning.lp.online_problem import Problem, Relaxation
 from matcher.planning.prices import balance
-from matcher.planning.problem import Problem, Relaxation
 from matcher.planning.spot_check import spot_check
-from matcher.planning.trial import expected_utility
 from matcher.policies.board import Board
-from matcher.state import State
-from matcher.utility import find_utility
 
 
 @dataclass(frozen=True)

@@ -3,13 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from matcher.graph import Floats, Ints
-from matcher.plan import Resolution
+from matcher.model.graph import Floats, Ints
+from matcher.model.plan import Resolution
 from matcher.policies.board import Board
 from matcher.policies.layout import NO_TABLE
-from matcher.policies.program import demand, time_grid
-from matcher.policies.tables import Offers, on_all_cores, size_tables
-from matcher.policies.values import knee
+from matcher.policies.lookahead.table_sizes import Offers, on_all_cores, size_tables
+from matcher.policies.lookahead.task_program import demand, time_grid
+from matcher.policies.lookahead.value_tables import knee
 
 _TIMES = 8
 # Both are shares of a worker type's typical gain.

@@ -7,11 +7,11 @@ from msgspec.structs import replace
 from scipy.special import gammaln
 
 from matcher.engine.pace import forecast_of, outlook
-from matcher.graph import Floats, build_graph, scaled_rates
-from matcher.plan import DEFAULT_TABLE_BYTES, Basis, Plan
+from matcher.model.graph import Floats, build_graph, scaled_rates
+from matcher.model.plan import DEFAULT_TABLE_BYTES, Basis, Plan
+from matcher.model.state import State
+from matcher.planning.lp.online_problem import Problem
 from matcher.planning.planner import Setting, solve_plan
-from matcher.planning.problem import Problem
-from matcher.state import State
 
 VOLUME_DRIFT = 1.2
 MIX_DRIFT = 0.1

@@ -3,11 +3,11 @@
 import numpy as np
 from msgspec.structs import replace
 
-from matcher.plan import Resolution
+from matcher.model.plan import Resolution
 from matcher.policies.board import Board
 from matcher.policies.layout import BY_SHARE
-from matcher.policies.shapes import TEAMS
-from matcher.policies.tables import CELL_BYTES, Offers, cells, size_tables
+from matcher.policies.lookahead.table_sizes import CELL_BYTES, Offers, cells, size_tables
+from matcher.policies.lookahead.task_states import TEAMS
 
 # (times, exact skills, levels), finest first. Only what is stored gets coarser, never the steps.
 _LADDER = ((24, 10, 12), (16, 9, 12), (12, 8, 10), (10, 6, 8), (8, 4, 6), (6, 2, 4), (4, 0, 3))

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from matcher.errors import InputError, quoted
-from matcher.graph import Graph
-from matcher.market import Member, Task
-from matcher.utility import BUILT_IN, find_utility, team_value
+from matcher.model.graph import Graph
+from matcher.model.market import Member, Task
+from matcher.model.utility import BUILT_IN, find_utility, team_value
 
 _TRIALS = (200, 2_000)  # least and most, for each utility
 _TRIALS_PER_EDGE = 10

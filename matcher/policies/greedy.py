@@ -1,10 +1,10 @@
 """The baseline: take the largest positive gains. It has no guarantee (the paper's Example 1)."""
 
-from matcher.compiled import inner, lean
-from matcher.graph import Ints
+from matcher.columnar.kernels import inner, lean
+from matcher.model.graph import Ints
+from matcher.policies.assigning import bar, gain_of, is_member, rank, settle
 from matcher.policies.board import Board
 from matcher.policies.layout import NOTHING_TO_ADD, Arrays, Row, Run
-from matcher.policies.seating import bar, gain_of, is_member, rank, settle
 
 
 class Greedy:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from matcher.graph import Floats
+from matcher.model.graph import Floats
 
 Records = NDArray[Any]
 Row = Any  # one element of Records

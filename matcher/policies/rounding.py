@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from matcher.compiled import inner, lean
-from matcher.graph import Ints
+from matcher.columnar.kernels import inner, lean
+from matcher.model.graph import Ints
+from matcher.policies.assigning import is_member, settle
 from matcher.policies.board import Board
 from matcher.policies.greedy import largest_gains
 from matcher.policies.layout import COVERS, NOT_DRAWN, Arrays, Row, Run
-from matcher.policies.seating import is_member, settle
 
 
 class Rounding:

@@ -7,11 +7,11 @@ import numpy as np
 
 from matcher.engine import Prepared
 from matcher.errors import InputError, quoted
-from matcher.events import Record
-from matcher.graph import Ints, build_graph
-from matcher.market import Market
-from matcher.plan import DEFAULT_TABLE_BYTES, POLICIES, PolicyName
-from matcher.planning import online
+from matcher.model.events import Record
+from matcher.model.graph import Ints, build_graph
+from matcher.model.market import Market
+from matcher.model.plan import DEFAULT_TABLE_BYTES, POLICIES, PolicyName
+from matcher.planning.lp import online_lp
 from matcher.planning.planner import make_plan
 from matcher.simulation.playing import play
 from matcher.simulation.results import Simulation, Tally
@@ -53,7 +53,7 @@ def compare(
         script = write_script(market, scenario, run, types, random)
         lengths.append(len(types))
         if hindsight and not rolls(market) and None not in bounds:
-            bounds.append(online.hindsight(graph, script.counts))
+            bounds.append(online_lp.hindsight(graph, script.counts))
         listener = partial(on_records, run) if on_records else None
         for prepared, tally in players:
             tally.add(play(prepared, script, scenario, [seed, 2, run], listener))

@@ -8,11 +8,11 @@ import numpy as np
 from msgspec import Struct
 from scipy.special import stdtrit
 
-from matcher.market import skill_key
-from matcher.plan import Plan, PolicyName
+from matcher.model.market import skill_key
+from matcher.model.plan import Plan, PolicyName
+from matcher.model.utility import skill_counts
 from matcher.simulation.playing import Play
 from matcher.simulation.scripts import Scenario, rolls
-from matcher.utility import skill_counts
 
 _SKILLS_LISTED = 20
 

@@ -8,9 +8,9 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from matcher.errors import InputError
-from matcher.events import Arrival, Event, TaskOpened
-from matcher.graph import Floats, Ints, scaled_rates
-from matcher.market import Market
+from matcher.model.events import Arrival, Event, TaskOpened
+from matcher.model.graph import Floats, Ints, scaled_rates
+from matcher.model.market import Market
 
 MAX_RUN_ARRIVALS = 10_000_000
 

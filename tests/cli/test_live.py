@@ -4,10 +4,10 @@ import json
 
 import pytest
 
-from matcher.broker import Broker
-from matcher.market import Market, Task, WorkerType
+from matcher.broker.embedded import Broker
+from matcher.model.market import Market, Task, WorkerType
 from matcher.planning.planner import make_plan
-from tests.kafka import Kafka, wait_for
+from tests.real_kafka import Kafka, wait_for
 
 HOSTILE = "[bold]\x1b[2J"
 

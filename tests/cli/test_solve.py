@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from tests.kafka import run
+from tests.real_kafka import run
 
 MARKET = {
     "market": "shop",

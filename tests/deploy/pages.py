@@ -8,7 +8,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from tests.kafka import BIN
+from tests.real_kafka import BIN
 
 ROOT = Path(__file__).resolve().parents[2]
 

@@ -12,10 +12,10 @@ import pytest
 import typer
 import yaml
 
-from matcher.broker import HOST, free_ports
+from matcher.broker.embedded import HOST, free_ports
 from matcher.terminal import new_app
 from tests.deploy.pages import ROOT, tool
-from tests.kafka import Process
+from tests.real_kafka import Process
 
 DEPLOY = ROOT / "deploy"
 COMPOSE = yaml.safe_load((DEPLOY / "compose.yaml").read_text())

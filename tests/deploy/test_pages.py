@@ -7,9 +7,9 @@ import msgspec
 import pytest
 import yaml
 
-from matcher.events import REASONS, ErrorCode, decode_event
-from matcher.files.markets import EXAMPLES, example_names, load_market, market_from
-from matcher.stream.topics import Topics
+from matcher.files.market.load import EXAMPLES, example_names, load_market, market_from
+from matcher.kafka.topics import Topics
+from matcher.model.events import REASONS, ErrorCode, decode_event
 from schemas import generate
 from tests.deploy.pages import ROOT, blocks, follow, tool
 from tests.files.samples import folder

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pytest
 
-from matcher.events import Accepted, Arrival, Declined, Released, TaskClosed, TaskOpened
+from matcher.model.events import Accepted, Arrival, Declined, Released, TaskClosed, TaskOpened
 
 
 @dataclass(eq=False)

@@ -3,13 +3,13 @@ import math
 import msgspec
 import pytest
 
-from matcher import limits
 from matcher.errors import InputError
-from matcher.events import Arrival, Assignment, Decision, Declined, TaskClosed, TaskOpened
-from matcher.market import DIVERSITY, Market, Task, WorkerType
-from matcher.plan import POLICIES
-from matcher.state import State, decode_state
-from matcher.utility import coverage, register_utility
+from matcher.model import limits
+from matcher.model.events import Arrival, Assignment, Decision, Declined, TaskClosed, TaskOpened
+from matcher.model.market import DIVERSITY, Market, Task, WorkerType
+from matcher.model.plan import POLICIES
+from matcher.model.state import State, decode_state
+from matcher.model.utility import coverage, register_utility
 from tests.playing import Player, shop, tasks_of
 
 

@@ -6,11 +6,11 @@ import random
 import numpy as np
 import pytest
 
+from matcher.engine.market_status import describe
 from matcher.engine.pace import outlook
-from matcher.engine.report import describe
-from matcher.events import Accepted, Arrival, Declined, TaskClosed, TaskOpened
-from matcher.market import Market, Task, Window, WorkerType
-from matcher.state import encode_state
+from matcher.model.events import Accepted, Arrival, Declined, TaskClosed, TaskOpened
+from matcher.model.market import Market, Task, Window, WorkerType
+from matcher.model.state import encode_state
 from tests.playing import Player, shop, star, tasks_of
 
 

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
 from matcher.engine import Engine, adopt, prepare
-from matcher.events import Accepted, Arrival, Decision, Declined, TaskClosed, TaskOpened, Tick
-from matcher.market import Market, Task, Window, WorkerType
-from matcher.plan import POLICIES, decode_plan, encode_plan
+from matcher.model.events import Accepted, Arrival, Decision, Declined, TaskClosed, TaskOpened, Tick
+from matcher.model.market import Market, Task, Window, WorkerType
+from matcher.model.plan import POLICIES, decode_plan, encode_plan
+from matcher.model.state import Delta, State, decode_state, encode_state
 from matcher.planning.replan import replan
-from matcher.state import Delta, State, decode_state, encode_state
 from tests.engine.model import Model
 from tests.playing import planned
 

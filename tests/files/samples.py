@@ -7,8 +7,8 @@ import openpyxl
 import pytest
 
 from matcher.errors import InputError
-from matcher.files.markets import load_market
-from matcher.market import Market, Task, WorkerType
+from matcher.files.market.load import load_market
+from matcher.model.market import Market, Task, WorkerType
 
 MARKET = Market(
     "shop",

@@ -3,11 +3,11 @@ import json
 import pytest
 from msgspec.structs import replace
 
-from matcher.files.markets import example_names, load_market
-from matcher.files.review import review
-from matcher.files.starter import write_starter
+from matcher.files.market.load import example_names, load_market
+from matcher.files.market.review import review
+from matcher.files.market.starter import write_starter
 from tests.files.samples import MARKET, TASKS, WORKERS, folder, refusal
-from tests.kafka import run
+from tests.real_kafka import run
 
 
 @pytest.mark.parametrize("name", example_names())

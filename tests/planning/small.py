@@ -8,10 +8,10 @@ from itertools import combinations, combinations_with_replacement
 import numpy as np
 from scipy.optimize import linprog
 
-from matcher.graph import build_graph, scaled_rates
-from matcher.market import Market, Member, Task, WorkerType
-from matcher.planning.problem import Problem
-from matcher.utility import register_utility, skill_counts, team_value
+from matcher.model.graph import build_graph, scaled_rates
+from matcher.model.market import Market, Member, Task, WorkerType
+from matcher.model.utility import register_utility, skill_counts, team_value
+from matcher.planning.lp.online_problem import Problem
 
 OWN = "capped-sum"
 MIXED = ("coverage", "diversity", OWN)

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from matcher.errors import InputError
-from matcher.graph import build_graph
-from matcher.market import DIVERSITY, Market, Task, Window, WorkerType
-from matcher.plan import POLICIES, decode_plan, encode_plan
+from matcher.model.graph import build_graph
+from matcher.model.market import DIVERSITY, Market, Task, Window, WorkerType
+from matcher.model.plan import POLICIES, decode_plan, encode_plan
+from matcher.model.utility import coverage, register_utility
 from matcher.planning.planner import make_plan
-from matcher.utility import coverage, register_utility
-from tests.kafka import run
 from tests.playing import Player, planned, shop, star, tasks_of
+from tests.real_kafka import run
 
 
 def test_rates_are_rescaled_to_add_up_to_the_horizon():

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from matcher.events import Arrival, TaskClosed
-from matcher.market import Window, WorkerType
+from matcher.model.events import Arrival, TaskClosed
+from matcher.model.market import Window, WorkerType
 from matcher.planning.replan import drift, replan
 from tests.playing import Player, shop
 

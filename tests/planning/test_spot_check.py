@@ -1,10 +1,10 @@
 import pytest
 
 from matcher.errors import InputError
-from matcher.graph import build_graph
-from matcher.market import Market, Task, WorkerType
+from matcher.model.graph import build_graph
+from matcher.model.market import Market, Task, WorkerType
+from matcher.model.utility import UtilityError, diversity, register_utility
 from matcher.planning.spot_check import spot_check
-from matcher.utility import UtilityError, diversity, register_utility
 
 
 def check(function, capacity=3):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from matcher.engine import prepare
-from matcher.market import DIVERSITY, Market, Task, WorkerType
+from matcher.model.market import DIVERSITY, Market, Task, WorkerType
 from tests.playing import planned, run_through, star
 
 

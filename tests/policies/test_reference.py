@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from matcher.files.markets import load_market
+from matcher.files.market.load import load_market
 from matcher.files.runs import read_runs
 from matcher.simulation.comparison import compare
 from tests.shared_data import shared

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from matcher.engine import Engine, prepare
-from matcher.events import Arrival
-from matcher.market import DIVERSITY, Market, Task, WorkerType
-from matcher.plan import Flows, Plan
+from matcher.model.events import Arrival
+from matcher.model.market import DIVERSITY, Market, Task, WorkerType
+from matcher.model.plan import Flows, Plan
 from tests.playing import Player, planned, run_through, shop, tasks_of
 
 DRAWS = 8000

@@ -5,11 +5,11 @@ from itertools import islice
 import pytest
 
 from matcher.errors import InputError
-from matcher.market import Market, WorkerType
-from matcher.stream.topics import home_partition
+from matcher.kafka.topics import home_partition
+from matcher.model.market import Market, WorkerType
 from producers.replay import checked_log
 from producers.sample import sample
-from tests.kafka import run
+from tests.real_kafka import run
 
 EVENTS = [
     {"id": "007", "market": "café", "type": "backend"},

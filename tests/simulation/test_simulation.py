@@ -11,13 +11,13 @@ from benchmarks.markets import generated
 from matcher.engine import prepare
 from matcher.errors import InputError
 from matcher.files.runs import read_runs
-from matcher.market import Market, Task, Window, WorkerType
+from matcher.model.market import Market, Task, Window, WorkerType
+from matcher.model.state import encode_state
 from matcher.simulation.comparison import compare
 from matcher.simulation.playing import CHECKPOINTS, Play, play
 from matcher.simulation.scripts import Scenario, sample_types, staged, write_script
-from matcher.state import encode_state
-from tests.kafka import run
 from tests.playing import planned, shop
+from tests.real_kafka import run
 
 RIVALS = ("lookahead", "greedy")
 

@@ -14,7 +14,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from matcher.engine import warm_up
-from tests.kafka import Kafka, cluster, wait_for
+from tests.real_kafka import Kafka, cluster, wait_for
 from tests.soak.faults import Chaos, wait_for_decisions
 from tests.soak.load import Load
 from tests.soak.traffic import Traffic, plan_for

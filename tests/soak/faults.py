@@ -3,7 +3,7 @@
 import signal
 import time
 
-from tests.kafka import wait_for
+from tests.real_kafka import wait_for
 
 SESSION_SECONDS = 6
 FEWEST_NODES, MOST_NODES = 2, 4

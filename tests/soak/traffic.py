@@ -4,10 +4,10 @@ import json
 import random
 from collections import Counter, deque
 
-from matcher.market import Market, Task, Window, WorkerType
-from matcher.plan import POLICIES
+from matcher.kafka.topics import home_partition
+from matcher.model.market import Market, Task, Window, WorkerType
+from matcher.model.plan import POLICIES
 from matcher.planning.planner import make_plan
-from matcher.stream.topics import home_partition
 
 SKILLS = [f"skill {number}" for number in range(16)]
 TYPES = [f"type-{number}" for number in range(12)]

@@ -1,0 +1,136 @@
+"""What a node wrote for one partition: decisions, releases, dead letters and forwarded copies."""
+
+from array import array
+from collections import Counter, defaultdict, deque
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import msgspec
+
+from matcher.audit.findings import Findings
+from matcher.audit.market_check import Written
+from matcher.kafka.dead_letters import DeadLetter, Place
+from matcher.kafka.record_batches import Incoming
+from matcher.model.events import Decision, Released
+
+_decode_record = msgspec.json.Decoder(Decision | Released).decode
+_decode_letter = msgspec.json.Decoder(DeadLetter).decode
+_UNREADABLE = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
+
+
+class Log(NamedTuple):
+    """A partition of a topic. Records below `early` were there before the state was read."""
+
+    name: str
+    first: int
+    early: int
+    records: Iterator[Incoming]
+
+    def place(self, offset: int) -> str:
+        return f"{self.name}, offset {offset}"
+
+
+class Assignments:
+    """Each market's records in order, read only as far ahead as is needed."""
+
+    def __init__(self, log: Log, findings: Findings) -> None:
+        self.log, self._findings = log, findings
+        self.count = 0
+        self.queues: dict[str, deque[Written]] = defaultdict(deque)
+        self._ahead: dict[tuple[str, str], int] = {}
+
+    def through(self, market: str, arrival: str) -> list[Written]:
+        """Take the market's records up to the arrival's decision. Nothing, if there is none."""
+        key = market, arrival
+        while key not in self._ahead:
+            if not self._read():
+                return []
+        taken, queue = [], self.queues[market]
+        while True:
+            taken.append(written := queue.popleft())
+            if isinstance(record := written.record, Decision):
+                if left := self._ahead.pop((market, record.arrival)) - 1:
+                    self._ahead[market, record.arrival] = left
+                if record.arrival == arrival:
+                    return taken
+
+    def comes_next(self, market: str, arrival: str) -> bool:
+        queue, at = self.queues[market], 0
+        while at < len(queue) or self._read():
+            if at < len(queue):
+                if isinstance(record := queue[at].record, Decision):
+                    return record.arrival == arrival
+                at += 1
+        return False
+
+    def read_rest(self) -> None:
+        while self._read():
+            pass
+
+    def _read(self) -> bool:
+        for raw in self.log.records:
+            try:
+                record = _decode_record(raw.value or b"")
+            except _UNREADABLE:
+                message = "it is neither a decision nor a release"
+                self._findings.add("outcome", self.log.place(raw.offset), message)
+                continue
+            self.count += 1
+            self.queues[record.market].append(
+                Written(record, raw.offset, raw.offset < self.log.early)
+            )
+            if isinstance(record, Decision):
+                key = record.market, record.arrival
+                self._ahead[key] = self._ahead.get(key, 0) + 1
+            return True
+        return False
+
+
+class Letter(NamedTuple):
+    error: str
+    offset: int
+
+
+def read_letters(log: Log, findings: Findings) -> dict[Place, Letter]:
+    """The dead letters, by the event whose outcome they are."""
+    letters: dict[Place, Letter] = {}
+    for raw in log.records:
+        try:
+            letter = _decode_letter(raw.value or b"")
+        except _UNREADABLE:
+            findings.add("outcome", log.place(raw.offset), "it is not a dead letter")
+            continue
+        if letter.part == 0:
+            if letter.place in letters:
+                findings.add("outcome", log.place(raw.offset), "its event has another dead letter")
+            letters[letter.place] = Letter(letter.error, raw.offset)
+    return letters
+
+
+class Forwards:
+    """Pairs events that lay away from home with their copies, across all partitions."""
+
+    def __init__(self) -> None:
+        self._copies: Counter[int] = Counter()
+        self._expected = array("q")
+
+    def expect(self, origin: Place, record: Incoming, home: int, copies: int) -> None:
+        self._expected.extend((*origin, home, copies, _mark(origin, record, home)))
+
+    def found(self, origin: Place, record: Incoming, partition: int) -> None:
+        self._copies[_mark(origin, record, partition)] += 1
+
+    def check(self, topic: str, partial: set[int], findings: Findings) -> None:
+        """`partial` are the partitions that could not be read from end to end."""
+        for at in range(0, len(self._expected), 5):
+            partition, offset, home, due, mark = self._expected[at : at + 5]
+            copies = self._copies[mark]
+            if copies < due and home in partial:
+                findings.unchecked["forwarded events whose copies cannot be read"] += 1
+            elif copies != due:
+                place = f"{topic}, partition {partition}, offset {offset}"
+                findings.add("outcome", place, f"it was forwarded {copies} times, and not {due}")
+
+
+def _mark(origin: Place, record: Incoming, home: int) -> int:
+    return hash((origin, home, record.value))

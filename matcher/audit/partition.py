@@ -1,0 +1,206 @@
+"""Walks one partition's events, and finds the one outcome of each."""
+
+from dataclasses import dataclass
+
+from matcher.audit.findings import Findings
+from matcher.audit.market_check import Book, Written
+from matcher.audit.market_checks import Books, FindPlan
+from matcher.audit.outputs import Assignments, Forwards, Log, read_letters
+from matcher.audit.partial_history import Sketch
+from matcher.audit.served_ids import FORGOTTEN_IDS, PROMISED_IDS, Served
+from matcher.errors import quoted
+from matcher.kafka.dead_letters import Place, origin_of
+from matcher.kafka.record_batches import Incoming
+from matcher.kafka.topics import home_partition
+from matcher.model.events import Arrival, Decision, Event, Rejection, Released, Tick, decode_events
+from matcher.store.state_records import Stored
+
+
+@dataclass(frozen=True)
+class Partition:
+    number: int
+    count: int
+    stored: Stored
+    events: Log
+    assignments: Log
+    letters: Log
+
+
+class Walk:
+    def __init__(
+        self, partition: Partition, find_plan: FindPlan, forwards: Forwards, findings: Findings
+    ) -> None:
+        self._partition, self._forwards, self._findings = partition, forwards, findings
+        self._events, self._checkpoint = partition.events, partition.stored.checkpoint
+        logs = partition.events, partition.assignments, partition.letters
+        self._whole = not any(log.first for log in logs)
+        self._books = Books(partition.stored, find_plan, self._events.first, self._whole, findings)
+        self._assignments = Assignments(partition.assignments, findings)
+        self._letters = read_letters(partition.letters, findings)
+        self._letters_from = 0
+        if partition.letters.first:
+            kept = [place.offset for place in self._letters]
+            self._letters_from = min(kept, default=self._checkpoint.offset)
+        self._served, self._duplicates = Served(), 0
+        self._counted = self._whole
+        self._matched: set[str] = set()
+
+    def run(self) -> None:
+        number, cut = self._partition.number, self._checkpoint.offset
+        for record in self._events.records:
+            if record.headers and (origin := origin_of(record.headers)):
+                self._forwards.found(origin, record, number)
+            if record.offset < cut:
+                self._books.adopt_until(record.offset)
+                self._account_for(record)
+            else:
+                self._findings.waiting += 1
+        self._books.adopt_until(cut)
+        self._finish_markets()
+        self._finish_partition()
+
+    @property
+    def _may_repeat_deleted(self) -> bool:
+        return self._events.first > 0 and self._served.count < FORGOTTEN_IDS
+
+    def _account_for(self, record: Incoming) -> None:
+        place, outcomes = Place(self._partition.number, record.offset), self._findings.outcomes
+        letter = self._letters.pop(place, None)
+        error, unsure = letter and letter.error, not letter and record.offset < self._letters_from
+        (event,) = decode_events([record.value])
+        if letter:
+            outcomes["dead_letters"] += 1
+        if isinstance(event, Rejection):
+            if unsure:
+                self._give_up()
+            elif error not in (event.error, "corrupt_batch"):
+                self._flag(record, f"it is unreadable ({event.error}), but has no such dead letter")
+            return
+        home = home_partition(event.market, self._partition.count)
+        if home != place.partition:
+            if unsure:
+                self._give_up()
+            else:
+                self._forwards.expect(place, record, home, copies=int(not letter))
+                outcomes["forwarded"] += not letter
+            if error not in (None, "future_timestamp"):
+                self._flag(record, "it is a dead letter, though it should have been forwarded")
+        elif error != "future_timestamp":
+            self._serve_once(record, event, error, unsure)
+
+    def _serve_once(self, record: Incoming, event: Event, error: str | None, unsure: bool) -> None:
+        age = None if isinstance(event, Tick) else self._served.age(event.market, event.id)
+        if age is None or age >= FORGOTTEN_IDS or (age >= PROMISED_IDS and error):
+            self._serve(record, event, error, unsure)
+        elif age >= PROMISED_IDS and not isinstance(event, Arrival):
+            self._books.lose_track(event.market, "an id recurs just as it is being forgotten")
+            self._counted = False
+            self._serve(record, event, error, unsure=True)
+        elif age >= PROMISED_IDS and self._assignments.comes_next(event.market, event.id):
+            self._serve(record, event, error, unsure)
+        elif not error:
+            self._duplicates += 1
+            self._findings.outcomes["duplicates"] += 1
+        elif self._whole:
+            self._flag(record, f"{quoted(event.id)} is a duplicate, but also a dead letter")
+
+    def _serve(self, record: Incoming, event: Event, error: str | None, unsure: bool) -> None:
+        book, time = self._books.of(event.market), (record.timestamp or 0) / 1000
+        if error is not None:
+            book.apply(event, time, error)
+        elif isinstance(event, Arrival):
+            self._decide(record, book, event, time, unsure)
+        elif isinstance(book, Sketch) and (
+            unsure or self._may_repeat_deleted or self._served.in_doubt(event)
+        ):
+            book.doubt(event)
+            self._served.add(event, certain=False)
+            self._give_up()
+        else:
+            self._findings.outcomes["applied"] += 1
+            if not isinstance(event, Tick):
+                self._served.add(event)
+            if book.types is not None or not isinstance(event, Tick):
+                book.apply(event, time, None)
+
+    def _decide(
+        self, record: Incoming, book: Book, arrival: Arrival, time: float, unsure: bool
+    ) -> None:
+        taken = self._assignments.through(arrival.market, arrival.id)
+        if not taken:
+            deleted = self._partition.assignments.first and arrival.market not in self._matched
+            if unsure or deleted or self._may_repeat_deleted or self._served.in_doubt(arrival):
+                self._served.add(arrival, certain=False)
+                self._give_up()
+            else:
+                self._flag(record, f"arrival {quoted(arrival.id)} has no decision or dead letter")
+            return
+        decision = taken.pop().record
+        assert isinstance(decision, Decision)
+        if taken:
+            self._pass_over(book, taken)
+        releases = [w.record for w in taken if isinstance(w.record, Released)]
+        book.decide(arrival, time, releases, decision)
+        self._matched.add(arrival.market)
+        self._served.add(arrival)
+        self._findings.outcomes["decided"] += 1
+
+    def _pass_over(self, book: Book, records: list[Written]) -> None:
+        """Decisions that answer no arrival are wrong, unless their arrivals were deleted."""
+        unseen = self._may_repeat_deleted or (
+            self._events.first and book.market not in self._matched
+        )
+        for record, offset, early in records:
+            if not early or not isinstance(record, Decision):
+                continue
+            again = self._served.age(record.market, record.arrival) is not None
+            if isinstance(book, Sketch) and unseen and not (again and self._ids_cannot_recur):
+                book.disown()
+                self._findings.unchecked["decisions whose arrivals have been deleted"] += 1
+            else:
+                fault = (
+                    "has a second decision" if again else "has a decision, but is not in the log"
+                )
+                what = f"arrival {quoted(record.arrival)} of {quoted(record.market)}"
+                self._findings.add(
+                    "outcome", self._assignments.log.place(offset), f"{what} {fault}"
+                )
+
+    @property
+    def _ids_cannot_recur(self) -> bool:
+        return self._assignments.count < PROMISED_IDS
+
+    def _finish_markets(self) -> None:
+        states, queues = self._partition.stored.markets, self._assignments.queues
+        self._assignments.read_rest()
+        for market in sorted({*self._books.open, *states, *queues}):
+            book, rest = self._books.of(market), list(queues[market])
+            self._pass_over(book, rest)
+            # A decision that came later than the state answers a later event, as does all after it.
+            later = (at for at, w in enumerate(rest) if not w.early and type(w.record) is Decision)
+            book.finish(rest[: next(later, len(rest))], states.get(market))
+
+    def _finish_partition(self) -> None:
+        log, unchecked = self._partition.letters, self._findings.unchecked
+        for place, letter in self._letters.items():
+            deleted = (
+                place.partition == self._partition.number and place.offset < self._events.first
+            )
+            if letter.offset < log.early and not deleted:
+                message = "no event that a node has read is where this dead letter says"
+                self._findings.add("outcome", log.place(letter.offset), message)
+        if self._counted and self._duplicates != self._checkpoint.duplicates:
+            counts = f"{self._checkpoint.duplicates}, but the log has {self._duplicates}"
+            self._findings.add("state", self._events.name, f"its count of duplicates is {counts}")
+        if not self._whole:
+            what = f"exact gains, releases and total utility on partition {self._partition.number}"
+            unchecked[f"{what}: its oldest records have been deleted"] = 1
+        for start, end in self._checkpoint.missed:
+            lost = f"offsets {start} to {end - 1} were deleted BEFORE any node had read them"
+            unchecked[f"{self._events.name}: {lost}"] = 1
+
+    def _give_up(self) -> None:
+        self._findings.unchecked["outcomes of events, which depend on deleted records"] += 1
+
+    def _flag(self, record: Incoming, message: str) -> None:
+        self._findings.add("outcome", self._events.place(record.offset), message)

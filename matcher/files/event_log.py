@@ -1,0 +1,208 @@
+"""Reading a log of past arrivals: CSV, a workbook, or JSON Lines."""
+
+import unicodedata
+from array import array
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from datetime import tzinfo
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+import msgspec
+
+from matcher.errors import InputError, quoted
+from matcher.files.problems import Problems, remark, remarks
+from matcher.files.tabular.cells import split_list
+from matcher.files.tabular.dates import Moments, Order
+from matcher.files.tabular.tables import CsvSheet, Sheet, Table, find_columns
+from matcher.files.tabular.text import read_lines, read_text
+from matcher.files.tabular.workbook import is_workbook, open_workbook
+from matcher.model import limits
+from matcher.model.market import WorkerType
+
+_COLUMNS = {
+    "time": (
+        *("time", "timestamp", "datetime", "date time", "arrival time", "arrived at", "arrived"),
+        *("created at", "ts", "at", "when"),
+    ),
+    "date": ("date", "day"),
+    "type": ("type", "worker type"),
+    "skills": ("skills", "skill"),
+    "capacity": ("capacity",),
+    "market": ("market",),
+    "event": ("event",),
+}
+_NEEDED = [["time", "date"], ["type", "skills"]]
+_NOT_ARRIVALS = {"task_opened", "task_closed", "accepted", "declined", "tick", "released"}
+_DATES = "Pass --dates day-first or --dates month-first."
+
+Record = Mapping[str, str | tuple[str, ...]]
+
+
+class Log(NamedTuple):
+    """One market's arrivals. An arrival's kind has an empty id where it came with skills alone."""
+
+    market: str | None
+    times: Sequence[float]
+    kind_of: Sequence[int]
+    kinds: list[WorkerType]
+
+
+def read_log(path: Path, market: str | None, order: Order | None, zone: tzinfo) -> Log:
+    """`market` chooses among the markets of a log that has several."""
+    problems = Problems()
+    with remarks():
+        if is_workbook(path):
+            with open_workbook(path) as sheets:
+                table = _arrivals_sheet(path, list(sheets.values()))
+                reader = _Reader(f"{table.sheet.name}, row", problems, zone)
+                reader.read(table.rows(problems))
+        elif (start := _first_character(path)) in ("{", "[") or path.suffix.lower() == ".jsonl":
+            reader = _Reader(f"{path}, {'entry' if start == '[' else 'line'}", problems, zone)
+            reader.read(_json_records(path, start, reader))
+        else:
+            table = Table(CsvSheet(path, is_log=True), _COLUMNS, _NEEDED).checked()
+            reader = _Reader(f"{path}, row", problems, zone)
+            reader.read(table.rows(problems))
+        return reader.log(path, market, order)
+
+
+class _Reader:
+    def __init__(self, where: str, problems: Problems, zone: tzinfo) -> None:
+        self._where, self._problems = where, problems
+        self._moments = Moments(problems, self._place, zone)
+        self._kind_of = array("q")
+        self._numbers: dict[tuple[object, ...], int] = {}
+        self._kinds: list[WorkerType] = []
+        self._markets: list[str] = []
+
+    def read(self, records: Iterator[tuple[int, Record]]) -> None:
+        for row, record in records:
+            if record.get("event") in _NOT_ARRIVALS:
+                continue
+            key = tuple(map(record.get, ("market", "type", "skills", "capacity")))
+            if key not in self._numbers:
+                kind = self._kind(row, record)
+                if kind is None:
+                    continue
+                self._numbers[key] = len(self._kinds)
+                self._kinds.append(kind)
+                self._markets.append(str(record.get("market", "")))
+            if time := _time(str(record.get("date", "")), str(record.get("time", ""))):
+                self._moments.add(row, "time", time)
+                self._kind_of.append(self._numbers[key])
+            else:
+                self.report(row, "it has no time. Give it one, or delete it.")
+            if len(self._kind_of) > limits.MAX_LOG_ROWS or len(self._kinds) > limits.MAX_LOG_KINDS:
+                raise InputError(
+                    f"{self._place(row)}: the log has over {limits.MAX_LOG_ROWS:,} arrivals or "
+                    f"{limits.MAX_LOG_KINDS:,} kinds of them. Keep its recent part."
+                )
+
+    def log(self, path: Path, market: str | None, order: Order | None) -> Log:
+        times = self._moments.seconds(order, _DATES)
+        self._problems.refuse_any()
+        if not times:
+            raise InputError(f"{path}: it has no arrivals. Give each a time, and a type or skills.")
+        names = sorted(set(self._markets) - {""})
+        if len(names) < 2:
+            return Log(next(iter(names), None), times, self._kind_of, self._kinds)
+        if market not in names:
+            raise InputError(f"{path}: it has the markets {quoted(names)}. Choose with --name.")
+        kept = [at for at, kind in enumerate(self._kind_of) if self._markets[kind] == market]
+        remark(path, f"{len(times) - len(kept):,} arrivals of other markets are left out.")
+        return Log(
+            market, [times[at] for at in kept], [self._kind_of[at] for at in kept], self._kinds
+        )
+
+    def report(self, row: int, message: str) -> None:
+        self._problems.add(self._place(row), message)
+
+    def _place(self, row: int) -> str:
+        return f"{self._where} {row}"
+
+    def _kind(self, row: int, record: Record) -> WorkerType | None:
+        named, given = str(record.get("type", "")), record.get("skills", ())
+        skills = tuple(split_list(given)) if isinstance(given, str) else given
+        capacity = str(record.get("capacity", "1")).removesuffix(".0").removesuffix(",0")
+        if not named and not skills and "skills" not in record:
+            self.report(row, "it has neither a type nor skills. Give it one, or delete it.")
+        elif max(map(len, (named, *skills))) > limits.MAX_NAME_LENGTH:
+            self.report(row, f"a name has over {limits.MAX_NAME_LENGTH} characters. Shorten it.")
+        elif len(skills) > limits.MAX_LOG_SKILLS:
+            self.report(row, f"it has over {limits.MAX_LOG_SKILLS:,} skills. Keep the main ones.")
+        elif not (capacity.isdecimal() and len(capacity) < 10 and int(capacity)):
+            self.report(row, f"capacity is {quoted(capacity)}. Write a whole number from 1.")
+        else:
+            return WorkerType(named, skills, int(capacity))
+        return None
+
+
+def _time(date: str, time: str) -> str:
+    if date and 0 < time.find(":") <= 2:  # a time of day, in a column of its own
+        return f"{date.removesuffix('T00:00:00')} {time}"
+    return time or date
+
+
+def _first_character(path: Path) -> str:
+    return next((line.lstrip()[0] for line in read_lines(path) if line.strip()), "")
+
+
+def _arrivals_sheet(path: Path, sheets: Sequence[Sheet]) -> Table:
+    tables = []
+    for sheet in sheets:
+        with suppress(InputError):
+            tables.append(Table(sheet, _COLUMNS, _NEEDED))
+    whole = [table for table in tables if not table.lacking()]
+    if len(whole) > 1:
+        raise InputError(f"{path}: {len(whole)} of its sheets could be the log. Keep one.")
+    if not tables:
+        raise InputError(f"{path}: no sheet has a header. Name the columns time, type or skills.")
+    return (whole or tables)[0].checked()
+
+
+def _json_records(path: Path, start: str, reader: _Reader) -> Iterator[tuple[int, Record]]:
+    if start == "[":
+        entries = _parsed(read_text(path))
+        if not isinstance(entries, list):
+            raise InputError(f"{path}: it is not a JSON list. Write one JSON object to a line.")
+        numbered: Iterable[tuple[int, object]] = enumerate(entries, 1)
+    else:
+        numbered = (
+            (n, _parsed(line)) for n, line in enumerate(read_lines(path), 1) if line.strip()
+        )
+    for number, entry in numbered:
+        if isinstance(entry, dict) and isinstance(payload := entry.get("payload"), str):
+            # What `kcat -J` prints: the event as text, beside the record's timestamp.
+            event = _parsed(payload)
+            entry = {"ts": entry.get("ts")} | event if isinstance(event, dict) else None
+        if not isinstance(entry, dict):
+            reader.report(number, "it is not a JSON object. Write one whole object to a line.")
+            continue
+        values = {name: entry[key] for name, key in _keys(tuple(entry)) if entry[key] is not None}
+        record = {name: _as_text(name, value) for name, value in values.items()}
+        if wrong := next((name for name, text in record.items() if text is None), None):
+            reader.report(number, f"{wrong} is {quoted(values[wrong])}. Write text.")
+        else:
+            yield number, {n: text for n, text in record.items() if text is not None and text != ""}
+
+
+def _parsed(text: str) -> object:
+    try:
+        return msgspec.json.decode(text)
+    except (msgspec.DecodeError, RecursionError):
+        return None
+
+
+@lru_cache(maxsize=256)
+def _keys(keys: tuple[str, ...]) -> list[tuple[str, str]]:
+    return [(name, keys[at]) for name, at in find_columns(keys, _COLUMNS).items()]
+
+
+def _as_text(name: str, value: object) -> str | tuple[str, ...] | None:
+    if name == "skills" and isinstance(value, list) and all(isinstance(v, str) for v in value):
+        return tuple(filter(None, (unicodedata.normalize("NFC", v).strip() for v in value)))
+    if isinstance(value, str) or type(value) in (int, float):
+        return unicodedata.normalize("NFC", str(value)).strip()
+    return None

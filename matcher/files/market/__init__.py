@@ -1,0 +1,1 @@
+"""Market files: JSON, a folder of CSV files, or a workbook."""

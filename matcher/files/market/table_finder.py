@@ -1,0 +1,104 @@
+"""Finding a market's tables among a folder's files or a workbook's sheets."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from matcher.errors import InputError, quoted
+from matcher.files.market.pairs import MEANINGS, looks_like_pairs
+from matcher.files.market.settings import Settings
+from matcher.files.problems import Problems, closest, remark, remarks
+from matcher.files.tabular.tables import CsvSheet, Sheet, folded
+
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
+_NAMES = ("tasks", "workers", "settings", *MEANINGS)
+
+
+class Book:
+    """`sheets` has each table under its file name or its title."""
+
+    def __init__(self, path: Path, sheets: Mapping[str, Sheet], problems: Problems) -> None:
+        self.path, self._sheets = path, sheets
+        absent = [self._absent(name) for name in ("tasks", "workers") if not self._find(name)]
+        if absent:
+            raise InputError(*absent)
+        self.tasks, self.workers = self._find("tasks")[0], self._find("workers")[0]
+        settings = self._find("settings")
+        self.settings = Settings(settings[0] if settings else None, problems)
+        self.pairs = self._pairs()
+        self.used = [self.tasks, self.workers, *settings, *self.pairs.values()]
+
+    def remark_on_names(self) -> None:
+        """Say where a table's name alone did not settle whether it is read."""
+        for title, sheet in self._sheets.items():
+            name = _table_name(title)
+            if sheet not in self.used and (meant := closest(name, _NAMES)):
+                remark(sheet.name, f"it is not read. Did you mean to name it {meant}?")
+            elif sheet in self.used and name not in _NAMES and "pairs" not in self.settings:
+                remark(sheet.name, "it is read as pairs, going by its header.")
+
+    def _pairs(self) -> dict[str, Sheet]:
+        names = [name for name in MEANINGS if self._find(name)]
+        if "pairs" in self.settings:
+            names.append(_table_name(self.settings["pairs"]))
+            if not self._find(names[-1]):
+                raise InputError(
+                    f"{self.settings.places['pairs']}: {self.path} holds no table "
+                    f"{quoted(self.settings['pairs'])}. Put it there, or correct the name."
+                )
+        if names:
+            return {name: self._find(name)[0] for name in names}
+        others = {_table_name(title): sheet for title, sheet in self._sheets.items()}
+        likely = {n: s for n, s in others.items() if n not in _NAMES and looks_like_pairs(s)}
+        if len(likely) > 1:
+            raise InputError(
+                f"{self.path}: any of {quoted(list(likely))} could be its pairs. "
+                "Name one in the settings table, as pairs."
+            )
+        return likely
+
+    def _find(self, name: str) -> list[Sheet]:
+        titles = [title for title in self._sheets if _table_name(title) == name]
+        if len(titles) > 1:
+            raise InputError(
+                f"{self.path}: both {quoted(titles[0])} and {quoted(titles[1])} could be its "
+                f"{name}. Keep one."
+            )
+        return [self._sheets[title] for title in titles]
+
+    def _absent(self, name: str) -> str:
+        what = f"file {name}.csv" if self.path.is_dir() else f"sheet named {name}"
+        near = [title for title in self._sheets if closest(_table_name(title), (name,), 0.6)]
+        fix = f"Rename {quoted(near[0])}." if near else "Add it; `matcher init` shows the form."
+        return f"{self.path}: it has no {what}. {fix}"
+
+
+def folder_sheets(folder: Path) -> dict[str, CsvSheet]:
+    try:
+        files = sorted(folder.iterdir())
+    except OSError as error:
+        raise InputError(
+            f"{folder}: it cannot be read ({error.strerror}). Check its permissions."
+        ) from None
+    return {
+        file.name: CsvSheet(file)
+        for file in files
+        if file.suffix.strip().lower() in TABLE_SUFFIXES
+        and not file.name.startswith((".", "~$"))
+        and file.is_file()
+    }
+
+
+def tables_in(folder: Path) -> list[Path]:
+    """The files that a folder's market is read from."""
+    sheets = folder_sheets(folder)
+    with remarks(keep=True):
+        used = Book(folder, sheets, Problems()).used
+    return [sheet.path for sheet in sheets.values() if sheet in used]
+
+
+def _table_name(title: str) -> str:
+    name = folded(title)
+    # Windows hides the suffix, so tasks.csv.csv is common.
+    while name.endswith(TABLE_SUFFIXES):
+        name = name.rpartition(".")[0].strip()
+    return name

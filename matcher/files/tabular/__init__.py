@@ -1,0 +1,1 @@
+"""Text, tables and cells, as people and spreadsheets save them."""

@@ -1,0 +1,198 @@
+"""Dates and times in their usual spellings."""
+
+import math
+import re
+from array import array
+from collections.abc import Callable, Sequence
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from functools import lru_cache
+from typing import Literal
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from matcher.errors import InputError, quoted
+from matcher.files.problems import Problems
+from matcher.model import limits
+
+Order = Literal["day-first", "month-first"]
+
+_MONTHS = (
+    *("january", "february", "march", "april", "may", "june"),
+    *("july", "august", "september", "october", "november", "december"),
+)
+_CLOCK = re.compile(
+    r"(?:t|,? (?:at )?)(?P<hour>\d\d?)(?=:| ?[ap]\.?m)(?::(?P<minute>\d\d))?"
+    r"(?::(?P<second>\d\d(?:[.,]\d+)?))? ?(?:(?P<half>[ap])\.?m\.?)?"
+    r" ?(?P<utc>z|utc|gmt)? ?(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
+)
+_WEEKDAY = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
+_DATE_PARTS = re.compile(r"(?<=\d)(?:st|nd|rd|th)\b|[ ,./年月日-]+")
+_NUMBER = re.compile(r"\d{1,19}([.,]\d+)?(e\+?\d\d?)?", re.I)
+_SERIAL_DAYS = (20_000, 80_000)  # the years 1954 to 2119
+_SERIAL_ZERO = datetime(1899, 12, 30)
+_FIX = "Write a time such as 2030-05-17 09:00, with an offset such as +02:00 if it needs one."
+
+
+class Moments:
+    """A column of times. Whether days or months come first is settled for all of it at once."""
+
+    def __init__(self, problems: Problems, place: Callable[[int], str], zone: tzinfo = UTC) -> None:
+        self._problems, self._place, self._zone = problems, place, zone
+        self._day_first, self._month_first = array("d"), array("d")
+        self._numbers = array("q")
+        self._examples: dict[str, tuple[int, str]] = {}
+
+    def add(self, row: int, name: str, text: str) -> None:
+        if _NUMBER.fullmatch(text):
+            self._numbers.append(len(self._day_first))
+            day_first = month_first = float(text.replace(",", "."))
+            if _from_count(day_first) > limits.MAX_SECONDS:
+                day_first = month_first = math.nan
+        else:
+            day_first, month_first = _readings(text, self._zone)
+        if math.isnan(day_first) and math.isnan(month_first):
+            self._problems.add(self._place(row), f"{name} is {quoted(text)}. {_FIX}")
+        elif day_first != month_first:
+            only = "month-first" if math.isnan(day_first) else "day-first"
+            shows = only if math.isnan(day_first + month_first) else "either"
+            if shows not in self._examples:
+                self._examples[shows] = row, f"{name} is {quoted(text)}"
+        self._day_first.append(day_first)
+        self._month_first.append(month_first)
+
+    def seconds(self, order: Order | None, remedy: str) -> Sequence[float]:
+        """Seconds since 1970, in the order added. `remedy` tells how to state `order`."""
+        shown = [name for name in ("day-first", "month-first") if name in self._examples]
+        chosen = order or next(iter(shown), None)
+        if chosen is None and "either" in self._examples:
+            row, said = self._examples["either"]
+            self._problems.add(
+                self._place(row),
+                f"{said}, which is ambiguous: the day or the month may come first. {remedy}",
+            )
+        for other in set(shown) - {chosen}:
+            row, said = self._examples[other]
+            self._problems.add(
+                self._place(row),
+                f"{said}, which is {other} where dates are {chosen}. Write all dates one way.",
+            )
+        times = array("d", self._month_first if chosen == "month-first" else self._day_first)
+        convert = self._meaning([times[at] for at in self._numbers])
+        for at in self._numbers:
+            times[at] = convert(times[at])
+        return times
+
+    def _meaning(self, numbers: list[float]) -> Callable[[float], float]:
+        """What bare numbers stand for: a spreadsheet's days, 20300517, or a count since 1970."""
+        if all(_SERIAL_DAYS[0] <= number <= _SERIAL_DAYS[1] for number in numbers):
+            return lambda days: _since_1970(
+                _SERIAL_ZERO + timedelta(seconds=round(days * 86_400)), self._zone
+            )
+        if not any(math.isnan(_from_digits(number, self._zone)) for number in numbers):
+            return lambda number: _from_digits(number, self._zone)
+        return _from_count
+
+
+def parse_moment(
+    text: str, place: str = "A time", order: Order | None = None, zone: tzinfo = UTC
+) -> float:
+    """One time, as seconds since 1970."""
+    problems = Problems()
+    moments = Moments(problems, lambda _: place, zone)
+    moments.add(0, "it", text.strip())
+    seconds = moments.seconds(order, "Write the year first, as in 2030-05-17.")
+    problems.refuse_any()
+    return seconds[0]
+
+
+def find_zone(name: str, place: str) -> tzinfo:
+    try:
+        return UTC if name.upper() == "UTC" else ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise InputError(
+            f"{place}: the time zone {quoted(name)} is not known. Write one such as Europe/Paris."
+        ) from None
+
+
+def _readings(text: str, zone: tzinfo) -> tuple[float, float]:
+    """What `text` means if days come first, and if months do. NaN where it means nothing."""
+    if len(text) > 100:
+        return math.nan, math.nan
+    try:
+        seconds = _since_1970(datetime.fromisoformat(text), zone)
+    except ValueError:
+        text = " ".join(text.casefold().split())
+    else:
+        return seconds, seconds
+    if weekday := _WEEKDAY.match(text):
+        text = text[weekday.end() :]
+    clock = _CLOCK.search(text)
+    if clock:
+        text = f"{text[: clock.start()]} {text[clock.end() :]}"
+    day_first, month_first = _days(text)
+    seconds = _seconds(day_first, clock, zone)
+    return seconds, seconds if month_first == day_first else _seconds(month_first, clock, zone)
+
+
+@lru_cache(maxsize=4096)
+def _days(text: str) -> tuple[datetime | None, datetime | None]:
+    parts = [part for part in _DATE_PARTS.split(text) if part]
+    if len(parts) != 3:
+        return None, None
+    first, second, third = parts
+    if len(first) == 4 and first.isdigit():
+        day = _day(first, second, third)
+    elif first.isalpha():
+        day = _day(third, first, second)
+    elif second.isalpha():
+        day = _day(third, second, first)
+    else:
+        return _day(third, second, first), _day(third, first, second)
+    return day, day
+
+
+def _day(year: str, month: str, day: str) -> datetime | None:
+    named = [n for n, name in enumerate(_MONTHS, 1) if len(month) > 2 and name.startswith(month)]
+    try:
+        century = 2000 if len(year) == 2 else 0
+        return datetime(century + int(year), named[0] if named else int(month), int(day))
+    except (ValueError, OverflowError):
+        return None
+
+
+def _seconds(day: datetime | None, clock: re.Match[str] | None, zone: tzinfo) -> float:
+    try:
+        return _since_1970(_at(day, clock) if clock else day, zone) if day else math.nan
+    except (ValueError, OverflowError):
+        return math.nan
+
+
+def _at(day: datetime, clock: re.Match[str]) -> datetime:
+    hour, second = int(clock["hour"]), float((clock["second"] or "0").replace(",", "."))
+    if clock["half"] and hour <= 12:
+        hour = hour % 12 + 12 * (clock["half"] == "p")
+    minute, micro = int(clock["minute"] or 0), int(second % 1 * 1e6)
+    moment = datetime(day.year, day.month, day.day, hour, minute, int(second), micro)
+    if not (clock["utc"] or clock["sign"]):
+        return moment
+    offset = timedelta(hours=int(clock["hours"] or 0), minutes=int(clock["minutes"] or 0))
+    return moment.replace(tzinfo=timezone(-offset if clock["sign"] == "-" else offset))
+
+
+def _since_1970(moment: datetime, zone: tzinfo) -> float:
+    seconds = (moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp()
+    return seconds if 0 <= seconds <= limits.MAX_SECONDS else math.nan
+
+
+def _from_digits(number: float, zone: tzinfo) -> float:
+    digits = f"{number:.0f}"
+    if len(digits) not in (8, 12, 14) or not digits.startswith("20"):
+        return math.nan
+    return _readings(f"{digits[:8]}T{digits[8:] or '00'}", zone)[0]
+
+
+def _from_count(count: float) -> float:
+    """Seconds, milliseconds, microseconds or nanoseconds, which differ too much to confuse."""
+    for per_second in (1, 1e3, 1e6):
+        if count < limits.MAX_SECONDS * per_second:
+            return count / per_second
+    return count / 1e9

@@ -1,0 +1,1 @@
+"""Talking to Kafka: connections, topics, transactions and record batches."""

@@ -1,0 +1,78 @@
+"""What a node writes about an event that it does not serve: a forwarded copy, or a dead letter."""
+
+import zlib
+from collections.abc import Iterable
+from typing import Literal, NamedTuple
+
+import msgspec
+from msgspec import Struct
+
+from matcher.model.events import ErrorCode
+
+ORIGIN_PARTITION = "matcher-origin-partition"
+ORIGIN_OFFSET = "matcher-origin-offset"
+
+LetterCode = ErrorCode | Literal["corrupt_batch"]
+Headers = list[tuple[str, bytes | None]]
+
+_MAX_LETTER_BYTES = 950_000
+_PART_BYTES = 300_000
+
+
+class Place(NamedTuple):
+    """A record of the events topic."""
+
+    partition: int
+    offset: int
+
+
+class DeadLetter(Struct, omit_defaults=True):
+    """An event that could not be served, where it was first written, and its original bytes.
+
+    Bytes that would not fit in one record come in consecutive `parts`, to be joined in order.
+    """
+
+    error: LetterCode
+    message: str
+    partition: int
+    offset: int
+    key: bytes | None
+    value: bytes | None
+    forwarded_to: Place | None = None
+    part: int = 0
+    parts: int = 1
+
+    @property
+    def place(self) -> Place:
+        """The record whose outcome this is, which for a forwarded event is the copy."""
+        return self.forwarded_to or Place(self.partition, self.offset)
+
+
+def origin_of(headers: Iterable[tuple[str, bytes | None]]) -> Place | None:
+    """Where a forwarded copy came from. None for any other record."""
+    found = dict(headers)
+    partition, offset = found.get(ORIGIN_PARTITION) or b"", found.get(ORIGIN_OFFSET) or b""
+    if all(number.isdigit() and len(number) < 19 for number in (partition, offset)):
+        return Place(int(partition), int(offset))
+    return None
+
+
+def encode_letter(letter: DeadLetter) -> list[bytes]:
+    """One value, unless it would pass a broker's default limit even in a compressed batch."""
+    whole = msgspec.json.encode(letter)
+    if len(whole) <= _MAX_LETTER_BYTES or len(zlib.compress(whole)) <= _MAX_LETTER_BYTES:
+        return [whole]
+    key, value = letter.key, letter.value
+    starts = range(0, max(len(key or b""), len(value or b"")), _PART_BYTES)
+    return [
+        msgspec.json.encode(
+            msgspec.structs.replace(
+                letter,
+                key=key and key[start : start + _PART_BYTES],
+                value=value and value[start : start + _PART_BYTES],
+                part=part,
+                parts=len(starts),
+            )
+        )
+        for part, start in enumerate(starts)
+    ]

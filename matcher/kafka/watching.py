@@ -1,0 +1,67 @@
+"""Following what the nodes write, and putting it in words."""
+
+import asyncio
+from collections.abc import AsyncGenerator
+from typing import Any
+
+import msgspec
+from aiokafka import TopicPartition
+
+from matcher.kafka.connection import REQUEST_SECONDS, Connection, started
+from matcher.kafka.dead_letters import DeadLetter
+from matcher.kafka.topics import find_topics
+from matcher.model.events import Assignment, Decision, Reason, Record, Released, ReleaseReason
+from matcher.terminal import amount
+
+_RECENT_OFFSETS = 20
+_WHY: dict[Reason | ReleaseReason | None, str] = {
+    "no_eligible_task": "no open task is theirs to take",
+    "tasks_full": "their tasks are full",
+    "nothing_to_add": "they would add nothing",
+    "held_for_better": "the slots are held for a better fit",
+    "not_drawn": "the plan's draw passed them over",
+    "declined": "they declined",
+    "expired": "the offer expired",
+    "task_closed": "the task closed",
+}
+
+
+async def follow(
+    connection: Connection, from_start: bool
+) -> AsyncGenerator[Record | DeadLetter, None]:
+    """Committed records without end, from each partition's last few unless `from_start`."""
+    topics = await find_topics(connection)
+    decoders: dict[str, msgspec.json.Decoder[Any]] = {
+        topics.assignments: msgspec.json.Decoder(Decision | Released),
+        topics.dead_letters: msgspec.json.Decoder(DeadLetter),
+    }
+    partitions = [TopicPartition(t, n) for t in decoders for n in range(topics.partitions)]
+    async with started(connection.consumer()) as consumer:
+        consumer.assign(partitions)
+        async with asyncio.timeout(REQUEST_SECONDS):
+            firsts = await consumer.beginning_offsets(partitions)
+            ends = firsts if from_start else await consumer.end_offsets(partitions)
+        for partition in partitions:
+            consumer.seek(partition, max(firsts[partition], ends[partition] - _RECENT_OFFSETS))
+        while True:
+            for partition, records in (await consumer.getmany(timeout_ms=1000)).items():
+                for record in records:
+                    try:
+                        yield decoders[partition.topic].decode(record.value or b"")
+                    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
+                        continue  # no node wrote it, and the audit says so
+
+
+def in_words(record: Record) -> str:
+    if isinstance(record, Released):
+        return f"{record.arrival} leaves {record.task}: {_WHY[record.reason]}"
+    about = ", ".join(filter(None, (record.type, record.worker)))
+    who = f"{record.arrival} ({about})" if about else record.arrival
+    if not record.tasks:
+        return f"{who} gets no task: {_WHY.get(record.reason)}"
+    return f"{who} joins {' and '.join(map(_joining, record.tasks))}"
+
+
+def _joining(given: Assignment) -> str:
+    skills = f" for {', '.join(given.covers)}" if given.covers else ""
+    return f"{given.task}{skills} (+{amount(given.gain)})"

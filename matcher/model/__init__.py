@@ -1,0 +1,1 @@
+"""The data that the other parts exchange, and its rules."""

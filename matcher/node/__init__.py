@@ -1,0 +1,1 @@
+"""The process that serves partitions: the only importer of Faust."""

@@ -1,0 +1,233 @@
+"""A node: it joins the group, serves the partitions that it is dealt, and outlasts failures."""
+
+import asyncio
+import signal
+import time
+from collections.abc import Awaitable, Callable, Coroutine
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from aiokafka import errors
+
+from matcher import engine
+from matcher.errors import MatcherError
+from matcher.kafka import decode, encode
+from matcher.kafka.connection import Connection
+from matcher.kafka.protocol import Link, LinkError
+from matcher.kafka.threads import in_thread
+from matcher.kafka.topics import ensure_topics
+from matcher.node import dedup
+from matcher.node.faust_app import MatcherApp
+from matcher.node.logging import log
+from matcher.node.metrics import Metrics
+from matcher.node.partition_loop import Owner, Shared
+from matcher.node.plan_cache import Library
+from matcher.node.takeover import check_partitions, take
+from matcher.node.ticks import keep_time
+from matcher.node.tuning import tune_process
+from matcher.store.state_reader import partitions_recorded
+
+_SILENT_SECONDS = 5
+_STUCK_SECONDS = 120
+_LEAVE_SECONDS = 3
+_LONGEST_PAUSE = 2.0
+
+
+@dataclass(frozen=True)
+class Settings:
+    partitions: int | None
+    replication_factor: int | None
+    max_skew: float
+    session_timeout: float
+    standby_bytes: int
+
+
+class Node:
+    def __init__(self, connection: Connection, settings: Settings) -> None:
+        self.metrics = Metrics()
+        self._connection, self._settings = connection, settings
+        self._loop: asyncio.AbstractEventLoop | None = None
+        self._shared: Shared | None = None
+        self._partitions: dict[int, asyncio.Task[None]] = {}
+        self._owners: dict[int, Owner] = {}
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._pulse: float | None = None
+
+    async def run(self, probes: str) -> None:
+        """Serve until SIGTERM or SIGINT. Raises what no retry can mend."""
+        self._loop = loop = asyncio.get_running_loop()
+        self._ended: asyncio.Future[None] = loop.create_future()
+        shared = await self._set_up()
+        for number in (signal.SIGTERM, signal.SIGINT):
+            loop.add_signal_handler(number, self._end)
+        log.info("Serving %s, with metrics on %s.", shared.topics.events, probes)
+        app, library = shared.app, shared.library
+        self._start(self._retry(shared, "Following plans", library.follow))
+        self._start(library.stand_by(self._partitions, self._settings.standby_bytes))
+        group = self._connection.prefix
+        ticks = partial(keep_time, topics=shared.topics, group=group, owners=self._owners)
+        self._start(self._retry(shared, "Writing ticks", ticks))
+        self._shared = shared
+        await app.start()
+        self._start(self._watch_group(app))
+        try:
+            await self._ended
+        finally:
+            await self._stop(app)
+
+    def stuck(self) -> bool:
+        return self._pulse is not None and time.monotonic() - self._pulse > _STUCK_SECONDS
+
+    def why_not_ready(self) -> str | None:
+        if self._shared is None or self._ended.done():
+            return "The node is starting or stopping."
+        if not self._shared.app.joined:
+            return "The node is not in the group."
+        for partition in sorted(self._shared.app.held):
+            owner = self._owners.get(partition)
+            if owner is None or not owner.restored:
+                return f"Partition {partition} is being restored."
+            if owner.silence > _SILENT_SECONDS:
+                return f"Partition {partition} is waiting for Kafka, or for a plan."
+        return None
+
+    def refresh_metrics(self) -> None:
+        """Called from another thread. If a batch takes too long, the last readings stand."""
+        if self._loop and self._shared:
+            with suppress(Exception):
+                asyncio.run_coroutine_threadsafe(self._read_markets(), self._loop).result(1.5)
+        self.metrics.partitions = len(self._partitions)
+        self.metrics.ready = self.why_not_ready() is None
+
+    async def _set_up(self) -> Shared:
+        connection, settings = self._connection, self._settings
+        topics = await ensure_topics(connection, settings.partitions, settings.replication_factor)
+        async with Link(connection.settings(), [topics.state]) as link:
+            recorded = await partitions_recorded(link, topics.state)
+        check_partitions(topics, recorded or topics.partitions, topics.partitions)
+        loading = in_thread(_load_kernels)
+        if not (await asyncio.wait([loading], timeout=5))[0]:
+            log.info("Compiling the kernels. This takes up to a minute, once per machine.")
+        await loading
+        tune_process()
+        app = MatcherApp(connection, topics.events, settings.session_timeout, self._assigned)
+        return Shared(app, topics, Library(topics, self._refused), self.metrics, settings.max_skew)
+
+    def _refused(self, line: str) -> None:
+        self.metrics.count("plans_refused")
+        log.error("%s", line)
+
+    def _assigned(self, partitions: set[int], unbroken: bool) -> None:
+        """After a break in membership, another node may have moved any partition on."""
+        assert self._shared is not None
+        if self._ended.done():
+            return
+        self.metrics.count("rebalances")
+        log.info("This node has the partitions %s.", sorted(partitions))
+        leaving = {p: t for p, t in self._partitions.items() if not unbroken or p not in partitions}
+        for partition, task in leaving.items():
+            task.cancel()
+            del self._partitions[partition]
+        for partition in sorted(partitions - self._partitions.keys()):
+            job = partial(self._own, self._shared, partition)
+            self._partitions[partition] = self._start(
+                self._retry(self._shared, f"Partition {partition}", job)
+            )
+
+    async def _own(self, shared: Shared, partition: int, link: Link) -> None:
+        topics = shared.topics
+        check_partitions(topics, topics.partitions, link.partitions(topics.events))
+        self._owners[partition] = owner = await take(shared, link, partition)
+        try:
+            await owner.run()
+        except Exception:
+            self.metrics.count("recoveries")
+            raise
+        finally:
+            if self._owners.get(partition) is owner:
+                del self._owners[partition]
+                self.metrics.readings.pop(partition, None)
+                self.metrics.lags.pop(partition, None)
+
+    async def _retry(
+        self, shared: Shared, name: str, job: Callable[[Link], Awaitable[None]]
+    ) -> None:
+        """Run a job for ever, from its start and on new connections after each failure."""
+        pause, told = 0.0, ""
+        while True:
+            started = time.monotonic()
+            try:
+                async with Link(self._connection.settings(), shared.topics.names) as link:
+                    await job(link)
+            except Exception as error:
+                if isinstance(error, MatcherError) and not isinstance(error, LinkError):
+                    raise
+                if time.monotonic() - started > 30:
+                    pause, told = 0.0, ""
+                if told != (told := str(error)):
+                    trace = None if isinstance(error, LinkError) else error
+                    log.warning("%s: %s Starting over.", name, told, exc_info=trace)
+            await asyncio.sleep(pause)
+            pause = min(2 * pause + 0.05, _LONGEST_PAUSE)
+
+    async def _watch_group(self, app: MatcherApp) -> None:
+        while True:
+            self._pulse = app.busy_since or time.monotonic()
+            try:
+                await app.check()
+            except errors.InvalidSessionTimeoutError:
+                raise MatcherError(
+                    f"Kafka refuses a session of {app.session_timeout:g} s. Give --session-timeout "
+                    "between its group.min.session.timeout.ms and group.max.session.timeout.ms."
+                ) from None
+            except errors.KafkaError as error:
+                if not error.retriable:
+                    raise self._connection.explain(error) from error
+            await asyncio.sleep(0.5)
+
+    async def _read_markets(self) -> None:
+        async def update(partition: int, owner: Owner) -> None:
+            readings = await owner.readings()
+            if self._owners.get(partition) is owner:
+                self.metrics.readings[partition] = readings
+
+        await asyncio.gather(*(update(*pair) for pair in self._owners.items()))
+
+    def _start(self, job: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        def finished(task: asyncio.Task[None]) -> None:
+            self._tasks.discard(task)
+            if not task.cancelled():
+                self._end(task.exception())
+
+        task = asyncio.create_task(job)
+        task.add_done_callback(finished)
+        self._tasks.add(task)
+        return task
+
+    def _end(self, error: BaseException | None = None) -> None:
+        if self._ended.done():
+            return
+        if error:
+            self._ended.set_exception(error)
+        else:
+            log.info("Stopping.")
+            self._ended.set_result(None)
+
+    async def _stop(self, app: MatcherApp) -> None:
+        """Finish the commits under way, then leave, so that the others take over at once."""
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.gather(*self._tasks, return_exceptions=True)
+        with suppress(TimeoutError, errors.KafkaError):
+            async with asyncio.timeout(_LEAVE_SECONDS):
+                await app.leave()
+                await app.stop()
+
+
+def _load_kernels() -> None:
+    engine.warm_up()
+    dedup.warm_up()
+    encode.warm_up()
+    decode.warm_up()

@@ -1,0 +1,200 @@
+"""Serving a partition: fetch, match and commit, until something fails."""
+
+import asyncio
+import math
+import time
+from dataclasses import dataclass
+from functools import partial
+
+from matcher.engine import Prepared
+from matcher.errors import MatcherError, quoted
+from matcher.kafka.decode import Values, read_values
+from matcher.kafka.protocol import Link, OutOfRangeError
+from matcher.kafka.record_batches import Batch
+from matcher.kafka.threads import in_thread
+from matcher.kafka.topics import Topics
+from matcher.kafka.transaction import Transactions
+from matcher.model.plan import Plan
+from matcher.node.faust_app import MatcherApp
+from matcher.node.intake import Work
+from matcher.node.logging import log
+from matcher.node.metrics import Metrics, Reading, read
+from matcher.node.partition_state import Shard
+from matcher.node.plan_cache import Library
+from matcher.node.plan_switch import Succession
+
+_IDLE_SECONDS = 0.25  # how soon an idle partition notices a prepared plan
+_FINISH_SECONDS = 5
+_MANY_EVENTS = 1000
+# Each market in a batch has a fixed cost, so more markets call for larger batches.
+_FETCH_BYTES, _FETCH_BYTES_PER_MARKET, _MOST_BYTES = 1 << 20, 8192, 8 << 20
+
+
+@dataclass(frozen=True)
+class Shared:
+    """What all the partitions of a node have in common."""
+
+    app: MatcherApp
+    topics: Topics
+    library: Library
+    metrics: Metrics
+    max_skew: float
+
+
+class Owner:
+    """One partition, from a fence to the first failure. After that, its memory is worthless.
+
+    With a backlog, three batches are under way: one is fetched, one matched and one committed.
+    Without, they take turns, because fetching early would leave newer events for a later commit.
+    """
+
+    def __init__(
+        self, shared: Shared, link: Link, partition: int, shard: Shard, transactions: Transactions
+    ) -> None:
+        self.link, self.dues, self.restored = link, shard.dues, False
+        self._shared, self._partition = shared, partition
+        self._shard, self._transactions = shard, transactions
+        self._source = (shared.topics.events, partition)
+        self._checkpoint = shard.journal.checkpoint
+        self._label = {"partition": partition}
+        self._turn = asyncio.Lock()
+        self._committing = asyncio.create_task(asyncio.sleep(0))
+        self._end = self._checkpoint.offset
+        self._matched = 0.0
+
+        home, library = shared.topics.home, shared.library
+        news = library.news[partition]
+        news.update(shard.table, (name for name in library.markets if home(name) == partition))
+        self._succession = Succession(library, shard.table, news)
+
+    @property
+    def silence(self) -> float:
+        """Seconds spent waiting for Kafka or a plan. Time spent matching does not count."""
+        return time.monotonic() - max(self.link.answered, self._matched)
+
+    async def run(self) -> None:
+        checkpoint, ahead = self._checkpoint, None
+        log.info(
+            "Partition %d: taken at offset %d.",
+            *(self._partition, checkpoint.offset),
+            extra=self._label,
+        )
+        work = self._work(Values.of(Batch(checkpoint.offset)))
+        try:
+            while True:
+                if checkpoint.offset < work.next < self._end:
+                    ahead = asyncio.create_task(self._fetch(work.next))
+                await self._serve(work)
+                self.restored = self.restored or not self._succession.restoring
+                if ahead is None and not _is_large(work):
+                    await asyncio.shield(self._committing)
+                work, ahead = await (ahead or self._fetch(work.next)), None
+        finally:
+            if ahead:
+                ahead.cancel()
+            # A transaction left open would hold up every reader until the next owner's fence.
+            finishing = asyncio.wait_for(self._committing, _FINISH_SECONDS)
+            await asyncio.gather(finishing, *filter(None, [ahead]), return_exceptions=True)
+
+    async def readings(self) -> dict[str, Reading]:
+        """The markets' gauges between two batches, when all that is in memory is committed."""
+        async with self._turn:
+            await asyncio.wait([self._committing])
+            failed = self._committing.cancelled() or self._committing.exception()
+            if failed or self._shard.unwritten:
+                return {}
+            engines = {market: self._shard.table.engine(market) for market in self._shard.table}
+            return {market: read(engine) for market, engine in engines.items() if engine}
+
+    async def _fetch(self, offset: int) -> Work:
+        size = min(_FETCH_BYTES + _FETCH_BYTES_PER_MARKET * len(self._shard.table), _MOST_BYTES)
+        for _ in range(2):  # damage on the way here would not come twice
+            try:
+                fetched = await self.link.fetch(self._source, offset, _IDLE_SECONDS, size)
+            except OutOfRangeError:
+                return await self._skip_deleted(offset)
+            batch = read_values(fetched, offset)
+            if not batch.damaged:
+                break
+        self._end = fetched.end
+        if self._committing.done():
+            self._report_lag(self._checkpoint.offset)
+        work = self._work(batch)
+        if work.events:
+            await self._shared.library.catch_up(self.link)
+        return work
+
+    def _work(self, batch: Values) -> Work:
+        return Work(self._shared.topics, self._partition, batch, self._shared.max_skew)
+
+    async def _serve(self, work: Work) -> None:
+        """Match a batch, and start its commit once the one before has succeeded."""
+        shared, shard = self._shared, self._shard
+        async with self._turn:
+            adopted = [
+                prepared.plan
+                async for prepared in self._succession.due(work.events)
+                if self._adopt(prepared, work)
+            ]
+            if work.next == self._checkpoint.offset and not shard.unwritten:
+                self._announce(adopted)
+                return
+            state_end = self._transactions.reached[shared.topics.state, self._partition]
+            step = partial(shard.serve, work, state_end)
+            self._matched = math.inf
+            await shared.app.deliver(self._partition, step, slow=_is_large(work))
+            self._matched = time.monotonic()
+            await asyncio.shield(self._committing)
+            self._committing = asyncio.create_task(self._commit(work, adopted))
+            shard.unwritten = False
+
+    def _adopt(self, prepared: Prepared, work: Work) -> bool:
+        try:
+            self._shard.adopt(prepared, work)
+        except Exception as error:  # a user's utility may raise on the teams so far
+            self._shared.library.refuse(prepared.plan.id, error)
+            return False
+        self._shared.metrics.introduce(prepared.plan.market.name)
+        return True
+
+    async def _commit(self, work: Work, adopted: list[Plan]) -> None:
+        writes = await in_thread(work.writes) if _is_large(work) else work.writes()
+        await self._transactions.commit(writes, work.next)
+        self._shared.metrics.committed(work.tally)
+        self._report_lag(work.next)
+        self._announce(adopted)
+
+    def _report_lag(self, served: int) -> None:
+        self._shared.metrics.lags[self._partition] = max(0, self._end - served)
+
+    def _announce(self, adopted: list[Plan]) -> None:
+        for plan in adopted:
+            self._shared.library.adopted(plan.market.name, plan.id)
+            log.info(
+                "Market %s: %s the plan %s.",
+                *(quoted(plan.market.name), "retired by" if plan.retired else "under", plan.id),
+                extra={**self._label, "market": plan.market.name, "plan": plan.id},
+            )
+
+    async def _skip_deleted(self, offset: int) -> Work:
+        topic, first = self._source[0], await self.link.first_offset(self._source)
+        if offset > await self.link.end_offset(self._source, committed=False):
+            raise MatcherError(
+                f"{topic}, partition {self._partition}, ends before offset {offset}, which the "
+                "state has reached. It was recreated or cut short. Use another --prefix."
+            )
+        work = self._work(Values.of(Batch(max(first, offset))))
+        if first > offset:
+            log.error(
+                "Partition %d: MISSED offsets %d to %d of %s, which were deleted before they were "
+                "served. Send those events again, and raise the topic's retention.",
+                *(self._partition, offset, first - 1, topic),
+                extra=self._label,
+            )
+            work.missed = offset, first
+            work.tally.counts["missed_offsets",] = first - offset
+        return work
+
+
+def _is_large(work: Work) -> bool:
+    return len(work.events) > _MANY_EVENTS

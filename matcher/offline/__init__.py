@@ -1,0 +1,1 @@
+"""Allocating when all workers are known in advance."""

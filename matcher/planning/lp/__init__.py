@@ -1,0 +1,1 @@
+"""The linear programs and their solvers: the only importer of CVXPY."""

@@ -1,0 +1,1 @@
+"""The default policy, which weighs a gain against what the slot is worth if it is kept."""

@@ -1,0 +1,203 @@
+"""The records of the state topic, and how to read a partition's state back from them.
+
+Each transaction appends an entry and a checkpoint. A *generation* begins with an entry that holds
+the whole partition, and ends once the entries after it cost more to read than that one does. The
+checkpoint says where the generation begins, so a restore never depends on compaction.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+import msgspec
+from msgspec import Struct
+
+from matcher.errors import printable
+from matcher.model.formats import Versioned
+from matcher.model.state import Count, Delta, State, StateError, decode_state
+
+JOURNAL_FORMAT = 1
+CHECKPOINT_KEY = b"checkpoint"
+ID_BYTES = 16
+REMEMBERED_IDS = 1 << 20
+REMEMBERED_ADOPTIONS = 10_000
+REMEMBERED_GAPS = 16
+
+_PART_BYTES = 900_000
+_COMMIT_COST = 1_000  # restoring one small transaction takes about as long as this many bytes
+_MIN_GENERATION_COST = 1_000_000
+
+Pair = tuple[bytes, bytes | None]
+
+
+class Checkpoint(Struct, kw_only=True):
+    """The last record of every transaction."""
+
+    format: int = JOURNAL_FORMAT
+    partitions: Count
+    """How many partitions the events topic had. It fixes the home of every market."""
+    offset: Count = 0
+    """Every event below this offset has its outcome, and no other has."""
+    duplicates: Count = 0
+    missed: list[tuple[int, int]] = []
+    """The latest ranges of offsets, end excluded, that were deleted before they were read."""
+    generation: Count = 0
+    start: Count = 0
+    """No record of the generation lies below this offset of the state topic."""
+    parts: Count = 0
+
+
+class Adoption(Struct, array_like=True):
+    """The plan served the market's events from this offset on."""
+
+    market: str
+    plan: str
+    offset: int
+    round: int
+    retired: bool = False
+    origin: str = ""
+
+
+class Entry(Struct, omit_defaults=True):
+    """What one transaction changed. Snapshots and deltas are those of `matcher.model.state`."""
+
+    snapshots: dict[str, bytes] = {}
+    deltas: dict[str, bytes] = {}
+    dropped: list[str] = []
+    ids: bytes = b""
+    """Digests of the events served, oldest first."""
+    adoptions: list[Adoption] = []
+
+
+class _Part(Struct):
+    format: int
+    generation: int
+    last: bool
+    data: bytes
+
+
+@dataclass
+class Journal:
+    """Turns entries into records, and knows when a generation should end."""
+
+    checkpoint: Checkpoint
+    first_cost: int = 0
+    later_cost: int = 0
+
+    @property
+    def outgrown(self) -> bool:
+        return not self.checkpoint.parts or self.later_cost > max(
+            self.first_cost, _MIN_GENERATION_COST
+        )
+
+    def append(self, entry: Entry) -> list[Pair]:
+        records = [] if entry == Entry() else self._parts(entry)
+        self.later_cost += _COMMIT_COST + sum(len(value or b"") for _, value in records)
+        return [*records, (CHECKPOINT_KEY, msgspec.json.encode(self.checkpoint))]
+
+    def start_over(self, whole: Entry, start: int) -> list[Pair]:
+        """Begin a generation. It takes over the keys of the last one, and deletes those left."""
+        checkpoint, superseded = self.checkpoint, self.checkpoint.parts
+        checkpoint.generation += 1
+        checkpoint.start, checkpoint.parts = start, 0
+        records = self._parts(whole)
+        self.first_cost, self.later_cost = sum(len(value or b"") for _, value in records), 0
+        records += [(b"%d" % number, None) for number in range(checkpoint.parts, superseded)]
+        return records + self.append(Entry())
+
+    def _parts(self, entry: Entry) -> list[Pair]:
+        data, checkpoint = msgspec.msgpack.encode(entry), self.checkpoint
+        records: list[Pair] = []
+        for start in range(0, len(data), _PART_BYTES):
+            end = start + _PART_BYTES
+            part = _Part(JOURNAL_FORMAT, checkpoint.generation, end >= len(data), data[start:end])
+            records.append((b"%d" % checkpoint.parts, msgspec.msgpack.encode(part)))
+            checkpoint.parts += 1
+        return records
+
+
+@dataclass
+class Stored:
+    """One partition as of one checkpoint. Where no node has committed yet, it is empty."""
+
+    journal: Journal
+    markets: dict[str, State] = field(default_factory=dict)
+    ids: bytearray = field(default_factory=bytearray)
+    adoptions: list[Adoption] = field(default_factory=list)
+
+    @property
+    def checkpoint(self) -> Checkpoint:
+        return self.journal.checkpoint
+
+    def apply(self, entry: Entry) -> None:
+        for market in entry.dropped:
+            self.markets.pop(market, None)
+        for market, snapshot in entry.snapshots.items():
+            self.markets[market] = decode_state(snapshot, State)
+        for market, delta in entry.deltas.items():
+            if market not in self.markets:
+                raise _damaged("a delta has no snapshot")
+            self.markets[market].apply(decode_state(delta, Delta))
+        if len(entry.ids) % ID_BYTES:
+            raise _damaged("an id is cut short")
+        self.ids += entry.ids
+        del self.ids[: -REMEMBERED_IDS * ID_BYTES]
+        self.adoptions += entry.adoptions
+        del self.adoptions[:-REMEMBERED_ADOPTIONS]
+
+
+def decode_checkpoint(value: bytes) -> Checkpoint:
+    _check_format(_decoded(value, Versioned, json=True).format)
+    return _decoded(value, Checkpoint, json=True)
+
+
+def replay(checkpoint: Checkpoint, records: Iterable[tuple[bytes | None, bytes | None]]) -> Stored:
+    """The state, from the committed records between `checkpoint.start` and the checkpoint."""
+    stored = Stored(Journal(checkpoint))
+    journal, number = stored.journal, 0
+    pieces: list[bytes] = []
+    for key, value in records:
+        if key == CHECKPOINT_KEY:
+            journal.later_cost += _COMMIT_COST
+        if value is None or key != b"%d" % number or number == checkpoint.parts:
+            continue
+        _check_format(_decoded(value, Versioned).format)
+        part = _decoded(value, _Part)
+        if part.generation != checkpoint.generation:
+            continue
+        number += 1
+        pieces.append(part.data)
+        if part.last:
+            data, pieces = b"".join(pieces), []
+            stored.apply(_decoded(data, Entry))
+            if journal.first_cost:
+                journal.later_cost += len(data)
+            else:
+                journal.first_cost = len(data)
+    if number != checkpoint.parts or pieces:
+        raise _damaged(f"part {number} of generation {checkpoint.generation} is missing")
+    return stored
+
+
+Kind = TypeVar("Kind")
+
+
+def _decoded(data: bytes, kind: type[Kind], *, json: bool = False) -> Kind:
+    try:
+        if json:
+            return msgspec.json.decode(data, type=kind)
+        return msgspec.msgpack.decode(data, type=kind)
+    except (msgspec.DecodeError, ValueError, OverflowError, RecursionError) as error:
+        raise _damaged(printable(str(error))) from None
+
+
+def _check_format(version: int) -> None:
+    if version != JOURNAL_FORMAT:
+        raise StateError(
+            f"The state topic has format {version}, and this release reads format "
+            f"{JOURNAL_FORMAT}. Upgrade gig-matcher here."
+        )
+
+
+def _damaged(cause: str) -> StateError:
+    return StateError(f"The state is damaged ({cause}).")

@@ -1,0 +1,115 @@
+"""The markets as their committed state shows them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+from msgspec import Struct
+
+from matcher.kafka.connection import Connection
+from matcher.kafka.protocol import Link
+from matcher.kafka.topics import find_topics
+from matcher.model.plan import Plan
+from matcher.model.state import State
+from matcher.store.plan_index import Catalog
+from matcher.store.plan_topic import open_plans, unknown_market
+from matcher.store.state_reader import read_state
+
+
+class Summary(Struct, kw_only=True):
+    market: str
+    status: Literal["live", "waiting", "retired"]
+    """A market is waiting until a node has adopted its first plan."""
+    partition: int
+    round: int
+    plan: str
+    next_plan: str | None = None
+    """Published, and not yet adopted."""
+    policy: str | None = None
+    bound: float | None = None
+    expected: float | None = None
+    arrivals: int = 0
+    utility: float = 0.0
+    open_tasks: int = 0
+    filled_slots: int = 0
+    free_slots: int = 0
+    pending_offers: int = 0
+
+
+@dataclass
+class Status:
+    markets: list[Summary]
+    lag: int
+    """Offsets of the events topic that no node has served yet."""
+    detail: tuple[Plan, State] | None = None
+
+
+async def read_status(
+    connection: Connection, only: str | None, report: Callable[[str], None]
+) -> Status:
+    """All markets, or `only` one with its plan and state."""
+    topics, status = await find_topics(connection), Status([], 0)
+    states: dict[str, State] = {}
+    async with Link(connection.settings(), [topics.events]) as link:
+        for number in range(topics.partitions) if only is None else [topics.home(only)]:
+            stored = await read_state(connection.settings(), topics.state, number)
+            states |= stored.markets
+            served = max(stored.checkpoint.offset, await link.first_offset((topics.events, number)))
+            end = await link.end_offset((topics.events, number), committed=True)
+            status.lag += max(0, end - served)
+    async with open_plans(connection, report, keep_removed=True) as plans:
+        catalog = plans.catalog
+    for market in sorted({*states, *catalog.markets}) if only is None else [only]:
+        state = states.get(market)
+        plan = await catalog.load(state.plan) if state else await _first_plan(catalog, market)
+        if state is not None:
+            summary = _live(state, topics.home(market), catalog)
+        elif plan is not None:
+            summary = Summary(
+                market=market,
+                status="retired" if plan.retired else "waiting",
+                partition=topics.home(market),
+                round=plan.round,
+                plan=plan.id,
+                open_tasks=len(plan.market.tasks),
+                free_slots=sum(task.capacity or 0 for task in plan.market.tasks),
+            )
+        elif only is None:
+            continue
+        else:
+            raise unknown_market(market, catalog)
+        if plan is not None and not plan.retired:
+            summary.policy, summary.bound, summary.expected = plan.policy, plan.bound, plan.expected
+        if plan and state and only is not None:
+            status.detail = plan, state
+        status.markets.append(summary)
+    return status
+
+
+async def _first_plan(catalog: Catalog, market: str) -> Plan | None:
+    while manifest := catalog.wanted(market, None):
+        if plan := await catalog.load(manifest.plan):
+            return plan
+    return None
+
+
+def _live(state: State, partition: int, catalog: Catalog) -> Summary:
+    wanted = catalog.wanted(state.market, state.origin)
+    seats = [seat for team in state.teams.values() for seat in team]
+    return Summary(
+        market=state.market,
+        status="live",
+        partition=partition,
+        round=state.round,
+        plan=state.plan,
+        next_plan=wanted.plan if wanted and wanted.plan != state.plan else None,
+        arrivals=state.progress.arrivals,
+        utility=state.progress.utility,
+        open_tasks=len(state.tasks),
+        filled_slots=len(seats),
+        free_slots=sum(
+            max(0, (task.capacity or 0) - len(state.teams.get(task.id, ())))
+            for task in state.tasks.values()
+        ),
+        pending_offers=sum(seat.expires is not None for seat in seats),
+    )

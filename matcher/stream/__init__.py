@@ -1,1 +1,0 @@
-"""Everything that touches Kafka: the only importer of Faust."""
