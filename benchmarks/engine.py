@@ -6,7 +6,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from benchmarks.rig import arrivals, median_of, planned
-from matcher.columnar.event_batch import Columns
+from matcher.columnar.event_batch import EventBatch
 from matcher.engine import Engine, prepare, warm_up
 from matcher.model.events import Accepted, decode_events
 from matcher.model.graph import build_graph
@@ -40,7 +40,7 @@ def microseconds(plan, repeats=21):
     """Per arrival, from decoded events to tasks and gains; and on to bytes for Kafka."""
     warm_up()
     prepared, events = prepare(plan), _decoded(plan)
-    columns, runs = Columns.of(events), []
+    columns, runs = EventBatch.of(events), []
     for _ in range(repeats):
         greedy = NumpyGreedy(plan.market)
         start = time.perf_counter()
@@ -70,7 +70,7 @@ def other_markets(tasks, repeats=3):
     }
     figures = {}
     for name, (plan, sent) in cases.items():
-        prepared, columns = prepare(plan), Columns.of(sent)
+        prepared, columns = prepare(plan), EventBatch.of(sent)
         figures[name] = median_of([_timed(prepared, columns) for _ in range(repeats)])["encoded"]
     return figures
 

@@ -18,8 +18,8 @@ from matcher.model.market import Market
 from matcher.offline.dependent_rounding import round_dependently
 from matcher.planning.lp.edge_lp import built_in_tasks, edge_lp
 from matcher.planning.lp.online_lp import relax
-from matcher.planning.lp.online_problem import Problem
-from matcher.planning.lp.standard_form import Program
+from matcher.planning.lp.online_problem import OnlineProblem
+from matcher.planning.lp.standard_form import LinearProgram
 from matcher.planning.planner import make_plan
 
 DEGREE = 50
@@ -52,7 +52,7 @@ def lp_against_highs(edges: int = 100_000, repeats: int = REPEATS) -> LPFigures:
     """Our time includes building the LP. HiGHS is handed the finished matrix, pruned as ours is."""
     market = market_of(edges)
     graph = build_graph(market)
-    problem = Problem(graph, scaled_rates(market), market.horizon)
+    problem = OnlineProblem(graph, scaled_rates(market), market.horizon)
     program = edge_lp(problem, built_in_tasks(graph), tight=True).program
     value = relax(problem, tight=True).value  # also loads the kernel
     seconds, _ = _timed(lambda: relax(problem, tight=True).value, repeats)
@@ -100,7 +100,7 @@ def _plan_cost(edges: int, repeats: int) -> PlanFigures:
     return PlanFigures(len(build_graph(market).edge_task), seconds, peak, share)
 
 
-def _highs(program: Program) -> float:
+def _highs(program: LinearProgram) -> float:
     lp = highspy.HighsLp()
     lp.num_row_, lp.num_col_ = program.matrix.shape
     lp.sense_ = highspy.ObjSense.kMaximize

@@ -7,9 +7,9 @@ from functools import partial
 
 from aiokafka.errors import KafkaError
 
-from matcher.audit.consistent_view import Cut, records, take_cut, wait
+from matcher.audit.consistent_view import ConsistentView, records, take_view, wait
 from matcher.audit.findings import Findings
-from matcher.audit.outputs import Forwards, Log
+from matcher.audit.outputs import Forwards, PartitionLog
 from matcher.audit.partition import Partition, Walk
 from matcher.errors import MatcherError
 from matcher.kafka.connection import Connection
@@ -32,8 +32,8 @@ def audit(connection: Connection, progress: Progress, note: Callable[[str], None
         try:
             session = _Session(connection, runner, progress)
             runner.run(session.open(clients, note))
-            findings, cut = session.check(_BRIEFLY)
-            if findings.broken and cut.unsettled:
+            findings, view = session.check(_BRIEFLY)
+            if findings.broken and view.unsettled:
                 note("An open transaction may be hiding records. Waiting for it to end.")
                 findings, _ = session.check(_TRANSACTION_TIMEOUT)
             return findings
@@ -60,34 +60,34 @@ class _Session:
         link = Link(connection.settings(), self._topics.sharded)
         self._link = await clients.enter_async_context(link)
 
-    def check(self, patience: float) -> tuple[Findings, Cut]:
+    def check(self, patience: float) -> tuple[Findings, ConsistentView]:
         topics, findings, forwards = self._topics, Findings(), Forwards()
         state = partial(read_state, self._connection.settings(), topics.state)
-        cut = wait(self._runner, take_cut(self._link, topics, state, patience))
+        view = wait(self._runner, take_view(self._link, topics, state, patience))
         wait(self._runner, self._plans.catch_up())
-        partial_reads = {number for topic, number in cut.unsettled if topic == topics.events}
-        with self._progress("Auditing", sum(cut.ends.values())) as advance:
-            for number, stored in enumerate(cut.stored):
+        partial_reads = {number for topic, number in view.unsettled if topic == topics.events}
+        with self._progress("Auditing", sum(view.ends.values())) as advance:
+            for number, stored in enumerate(view.stored):
                 if stored.checkpoint.partitions not in (0, topics.partitions):
                     raise MatcherError(
                         f"The topics had {stored.checkpoint.partitions} partitions and now have "
                         f"{topics.partitions}, so markets' homes moved. Start under a new --prefix."
                     )
                 names = topics.events, topics.assignments, topics.dead_letters
-                logs = [self._log(cut, name, number, advance) for name in names]
+                logs = [self._log(view, name, number, advance) for name in names]
                 partition = Partition(number, topics.partitions, stored, *logs)
                 Walk(partition, self._find_plan, forwards, findings).run()
                 if partition.events.first:
                     partial_reads.add(number)
         forwards.check(topics.events, partial_reads, findings)
-        return findings, cut
+        return findings, view
 
-    def _log(self, cut: Cut, topic: str, number: int, advance: Advance) -> Log:
+    def _log(self, view: ConsistentView, topic: str, number: int, advance: Advance) -> PartitionLog:
         target = topic, number
         first = wait(self._runner, self._link.first_offset(target))
         advance(first)
-        found = records(self._runner, self._link, target, range(first, cut.ends[target]), advance)
-        return Log(f"{topic}, partition {number}", first, cut.early.get(target, 0), found)
+        found = records(self._runner, self._link, target, range(first, view.ends[target]), advance)
+        return PartitionLog(f"{topic}, partition {number}", first, view.early.get(target, 0), found)
 
     def _find_plan(self, plan_id: str) -> Plan | None:
-        return wait(self._runner, self._plans.catalog.load(plan_id))
+        return wait(self._runner, self._plans.index.load(plan_id))

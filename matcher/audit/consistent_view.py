@@ -1,7 +1,7 @@
 """A consistent view of topics that nodes may be writing to.
 
 Each partition's stored state says how far its events have been served. A transaction's records
-become visible one partition at a time, so the order of the steps in `take_cut` matters.
+become visible one partition at a time, so the order of the steps in `take_view` matters.
 """
 
 import asyncio
@@ -14,7 +14,7 @@ from matcher.kafka.dead_letters import Headers
 from matcher.kafka.protocol import Link, LinkError, Target
 from matcher.kafka.record_batches import Incoming, unpack
 from matcher.kafka.topics import Topics
-from matcher.store.state_records import Stored
+from matcher.store.state_records import StoredPartition
 
 _MOST_EMPTY_FETCHES = 20
 
@@ -23,8 +23,8 @@ Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
-class Cut:
-    stored: list[Stored]
+class ConsistentView:
+    stored: list[StoredPartition]
     early: Offsets
     """Every output below these offsets is accounted for in `stored`."""
     ends: Offsets
@@ -44,9 +44,12 @@ class _Unreadable:
     value: bytes | None = None
 
 
-async def take_cut(
-    link: Link, topics: Topics, read_state: Callable[[int], Awaitable[Stored]], patience: float
-) -> Cut:
+async def take_view(
+    link: Link,
+    topics: Topics,
+    read_state: Callable[[int], Awaitable[StoredPartition]],
+    patience: float,
+) -> ConsistentView:
     numbers = range(topics.partitions)
     outputs = [(topic, n) for topic in (topics.assignments, topics.dead_letters) for n in numbers]
     early = await _ends(link, outputs, committed=True)
@@ -57,7 +60,7 @@ async def take_cut(
         stored[-1].ids.clear()
     logs = [*outputs, *((topics.events, n) for n in numbers)]
     unsettled |= await _settle(link, logs, patience)
-    return Cut(stored, early, await _ends(link, logs, committed=True), unsettled)
+    return ConsistentView(stored, early, await _ends(link, logs, committed=True), unsettled)
 
 
 def records(

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from itertools import count
 
 from matcher.audit.findings import Findings
-from matcher.audit.market_check import Book, Written, close
+from matcher.audit.market_check import MarketCheck, Written, close
 from matcher.audit.rules import Held, Team
 from matcher.errors import quoted
 from matcher.model.events import (
@@ -28,7 +28,7 @@ from matcher.model.validation import task_problems
 _OFFER, _DEADLINE = range(2)
 
 
-class Ledger(Book):
+class FullHistory(MarketCheck):
     """With `inherits`, releases up to the first decision may be of a round out of sight."""
 
     exact = True

@@ -23,7 +23,7 @@ class Written(NamedTuple):
     early: bool
 
 
-class Book(ABC):
+class MarketCheck(ABC):
     """One market's teams, rebuilt from the log."""
 
     exact: bool

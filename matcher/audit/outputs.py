@@ -18,7 +18,7 @@ _decode_letter = msgspec.json.Decoder(DeadLetter).decode
 _UNREADABLE = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
 
 
-class Log(NamedTuple):
+class PartitionLog(NamedTuple):
     """A partition of a topic. Records below `early` were there before the state was read."""
 
     name: str
@@ -33,7 +33,7 @@ class Log(NamedTuple):
 class Assignments:
     """Each market's records in order, read only as far ahead as is needed."""
 
-    def __init__(self, log: Log, findings: Findings) -> None:
+    def __init__(self, log: PartitionLog, findings: Findings) -> None:
         self.log, self._findings = log, findings
         self.count = 0
         self.queues: dict[str, deque[Written]] = defaultdict(deque)
@@ -91,7 +91,7 @@ class Letter(NamedTuple):
     offset: int
 
 
-def read_letters(log: Log, findings: Findings) -> dict[Place, Letter]:
+def read_letters(log: PartitionLog, findings: Findings) -> dict[Place, Letter]:
     """The dead letters, by the event whose outcome they are."""
     letters: dict[Place, Letter] = {}
     for raw in log.records:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from matcher.audit.findings import Findings
-from matcher.audit.market_check import Book, Written
+from matcher.audit.market_check import MarketCheck, Written
 from matcher.audit.rules import Team
 from matcher.errors import quoted
 from matcher.model.events import Arrival, Decision, Event, Released, TaskClosed, TaskOpened
@@ -12,7 +12,7 @@ from matcher.model.plan import Plan
 from matcher.model.state import State
 
 
-class Sketch(Book):
+class PartialHistory(MarketCheck):
     """Keeps its findings apart until the end, since `disown` may have to take them back."""
 
     exact = False

@@ -3,27 +3,27 @@
 from dataclasses import dataclass
 
 from matcher.audit.findings import Findings
-from matcher.audit.market_check import Book, Written
-from matcher.audit.market_checks import Books, FindPlan
-from matcher.audit.outputs import Assignments, Forwards, Log, read_letters
-from matcher.audit.partial_history import Sketch
-from matcher.audit.served_ids import FORGOTTEN_IDS, PROMISED_IDS, Served
+from matcher.audit.market_check import MarketCheck, Written
+from matcher.audit.market_checks import FindPlan, MarketChecks
+from matcher.audit.outputs import Assignments, Forwards, PartitionLog, read_letters
+from matcher.audit.partial_history import PartialHistory
+from matcher.audit.served_ids import FORGOTTEN_IDS, PROMISED_IDS, ServedIds
 from matcher.errors import quoted
 from matcher.kafka.dead_letters import Place, origin_of
 from matcher.kafka.record_batches import Incoming
 from matcher.kafka.topics import home_partition
 from matcher.model.events import Arrival, Decision, Event, Rejection, Released, Tick, decode_events
-from matcher.store.state_records import Stored
+from matcher.store.state_records import StoredPartition
 
 
 @dataclass(frozen=True)
 class Partition:
     number: int
     count: int
-    stored: Stored
-    events: Log
-    assignments: Log
-    letters: Log
+    stored: StoredPartition
+    events: PartitionLog
+    assignments: PartitionLog
+    letters: PartitionLog
 
 
 class Walk:
@@ -34,28 +34,30 @@ class Walk:
         self._events, self._checkpoint = partition.events, partition.stored.checkpoint
         logs = partition.events, partition.assignments, partition.letters
         self._whole = not any(log.first for log in logs)
-        self._books = Books(partition.stored, find_plan, self._events.first, self._whole, findings)
+        self._checks = MarketChecks(
+            partition.stored, find_plan, self._events.first, self._whole, findings
+        )
         self._assignments = Assignments(partition.assignments, findings)
         self._letters = read_letters(partition.letters, findings)
         self._letters_from = 0
         if partition.letters.first:
             kept = [place.offset for place in self._letters]
             self._letters_from = min(kept, default=self._checkpoint.offset)
-        self._served, self._duplicates = Served(), 0
+        self._served, self._duplicates = ServedIds(), 0
         self._counted = self._whole
         self._matched: set[str] = set()
 
     def run(self) -> None:
-        number, cut = self._partition.number, self._checkpoint.offset
+        number, view = self._partition.number, self._checkpoint.offset
         for record in self._events.records:
             if record.headers and (origin := origin_of(record.headers)):
                 self._forwards.found(origin, record, number)
-            if record.offset < cut:
-                self._books.adopt_until(record.offset)
+            if record.offset < view:
+                self._checks.adopt_until(record.offset)
                 self._account_for(record)
             else:
                 self._findings.waiting += 1
-        self._books.adopt_until(cut)
+        self._checks.adopt_until(view)
         self._finish_markets()
         self._finish_partition()
 
@@ -93,7 +95,7 @@ class Walk:
         if age is None or age >= FORGOTTEN_IDS or (age >= PROMISED_IDS and error):
             self._serve(record, event, error, unsure)
         elif age >= PROMISED_IDS and not isinstance(event, Arrival):
-            self._books.lose_track(event.market, "an id recurs just as it is being forgotten")
+            self._checks.lose_track(event.market, "an id recurs just as it is being forgotten")
             self._counted = False
             self._serve(record, event, error, unsure=True)
         elif age >= PROMISED_IDS and self._assignments.comes_next(event.market, event.id):
@@ -105,26 +107,26 @@ class Walk:
             self._flag(record, f"{quoted(event.id)} is a duplicate, but also a dead letter")
 
     def _serve(self, record: Incoming, event: Event, error: str | None, unsure: bool) -> None:
-        book, time = self._books.of(event.market), (record.timestamp or 0) / 1000
+        check, time = self._checks.of(event.market), (record.timestamp or 0) / 1000
         if error is not None:
-            book.apply(event, time, error)
+            check.apply(event, time, error)
         elif isinstance(event, Arrival):
-            self._decide(record, book, event, time, unsure)
-        elif isinstance(book, Sketch) and (
+            self._decide(record, check, event, time, unsure)
+        elif isinstance(check, PartialHistory) and (
             unsure or self._may_repeat_deleted or self._served.in_doubt(event)
         ):
-            book.doubt(event)
+            check.doubt(event)
             self._served.add(event, certain=False)
             self._give_up()
         else:
             self._findings.outcomes["applied"] += 1
             if not isinstance(event, Tick):
                 self._served.add(event)
-            if book.types is not None or not isinstance(event, Tick):
-                book.apply(event, time, None)
+            if check.types is not None or not isinstance(event, Tick):
+                check.apply(event, time, None)
 
     def _decide(
-        self, record: Incoming, book: Book, arrival: Arrival, time: float, unsure: bool
+        self, record: Incoming, check: MarketCheck, arrival: Arrival, time: float, unsure: bool
     ) -> None:
         taken = self._assignments.through(arrival.market, arrival.id)
         if not taken:
@@ -138,24 +140,28 @@ class Walk:
         decision = taken.pop().record
         assert isinstance(decision, Decision)
         if taken:
-            self._pass_over(book, taken)
+            self._pass_over(check, taken)
         releases = [w.record for w in taken if isinstance(w.record, Released)]
-        book.decide(arrival, time, releases, decision)
+        check.decide(arrival, time, releases, decision)
         self._matched.add(arrival.market)
         self._served.add(arrival)
         self._findings.outcomes["decided"] += 1
 
-    def _pass_over(self, book: Book, records: list[Written]) -> None:
+    def _pass_over(self, check: MarketCheck, records: list[Written]) -> None:
         """Decisions that answer no arrival are wrong, unless their arrivals were deleted."""
         unseen = self._may_repeat_deleted or (
-            self._events.first and book.market not in self._matched
+            self._events.first and check.market not in self._matched
         )
         for record, offset, early in records:
             if not early or not isinstance(record, Decision):
                 continue
             again = self._served.age(record.market, record.arrival) is not None
-            if isinstance(book, Sketch) and unseen and not (again and self._ids_cannot_recur):
-                book.disown()
+            if (
+                isinstance(check, PartialHistory)
+                and unseen
+                and not (again and self._ids_cannot_recur)
+            ):
+                check.disown()
                 self._findings.unchecked["decisions whose arrivals have been deleted"] += 1
             else:
                 fault = (
@@ -173,12 +179,12 @@ class Walk:
     def _finish_markets(self) -> None:
         states, queues = self._partition.stored.markets, self._assignments.queues
         self._assignments.read_rest()
-        for market in sorted({*self._books.open, *states, *queues}):
-            book, rest = self._books.of(market), list(queues[market])
-            self._pass_over(book, rest)
+        for market in sorted({*self._checks.open, *states, *queues}):
+            check, rest = self._checks.of(market), list(queues[market])
+            self._pass_over(check, rest)
             # A decision that came later than the state answers a later event, as does all after it.
             later = (at for at, w in enumerate(rest) if not w.early and type(w.record) is Decision)
-            book.finish(rest[: next(later, len(rest))], states.get(market))
+            check.finish(rest[: next(later, len(rest))], states.get(market))
 
     def _finish_partition(self) -> None:
         log, unchecked = self._partition.letters, self._findings.unchecked

@@ -8,7 +8,7 @@ PROMISED_IDS = 1_000_000
 FORGOTTEN_IDS = REMEMBERED_IDS + 200_000
 
 
-class Served:
+class ServedIds:
     """Remembers at least FORGOTTEN_IDS ids, and at most twice as many."""
 
     def __init__(self) -> None:

@@ -49,14 +49,15 @@ def command(
     gc.disable()  # until the node has loaded: collections would only slow a restart down
     with suppress(KeyboardInterrupt):
         from matcher.node.logging import log, start_logging
-        from matcher.node.node import Node, Settings
+        from matcher.node.node import Node, NodeSettings
         from matcher.node.probes import serve_probes
 
         register_utilities(utility)
         start_logging(as_json=log_format is LogFormat.json)
         standby = standby_mb * 10**6
         node = Node(
-            connection, Settings(partitions, replication_factor, max_skew, session_timeout, standby)
+            connection,
+            NodeSettings(partitions, replication_factor, max_skew, session_timeout, standby),
         )
         try:
             with serve_probes(node, metrics_host, metrics_port) as port:

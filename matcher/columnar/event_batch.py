@@ -12,7 +12,7 @@ from xxhash import xxh64_intdigest
 
 from matcher.columnar import strings
 from matcher.columnar.json_scanner import ID, MARKET, TYPE, WORKER, scan
-from matcher.columnar.strings import Bytes
+from matcher.model.arrays import Bytes, Ints
 from matcher.model.events import (
     Accepted,
     Arrival,
@@ -22,7 +22,6 @@ from matcher.model.events import (
     decode_event,
     decode_events,
 )
-from matcher.model.graph import Ints
 
 PLAIN, DETAILED, ACCEPTANCE, TICK, OTHER = range(5)
 """Kinds of event. A plain arrival has a type, and no limits of its own."""
@@ -35,7 +34,7 @@ _decode_lines = msgspec.json.Decoder().decode_lines
 
 
 @dataclass(slots=True)
-class Columns:
+class EventBatch:
     """Names are spelled as in a decision's JSON, so that they can be copied into it."""
 
     _text: Bytes
@@ -46,13 +45,13 @@ class Columns:
     """Those that `market_numbers` point to."""
 
     @classmethod
-    def of(cls, events: Sequence[Event]) -> "Columns":
+    def of(cls, events: Sequence[Event]) -> "EventBatch":
         text, rows = _spell(events, b"")
         rows[:, _SOURCE] = np.arange(len(events))
         return cls._indexed(text, rows, events.__getitem__)
 
     @classmethod
-    def read(cls, data: bytes, values: Ints) -> tuple["Columns", dict[int, Rejection]]:
+    def read(cls, data: bytes, values: Ints) -> tuple["EventBatch", dict[int, Rejection]]:
         """The events among some records' values, and what is wrong with the others.
 
         Each value is a start and an end in the data. A start below 0 stands for no value.
@@ -84,7 +83,7 @@ class Columns:
         return cls._indexed(text, rows, event), rejections
 
     @classmethod
-    def _indexed(cls, text: Bytes, rows: Ints, event: Callable[[int], Event]) -> "Columns":
+    def _indexed(cls, text: Bytes, rows: Ints, event: Callable[[int], Event]) -> "EventBatch":
         markets = _decode_lines(strings.number(text, rows, MARKET, _MARKET_NUMBER, _SECRET).data)
         types = _decode_lines(strings.number(text, rows, TYPE, _TYPE_NUMBER, _SECRET).data)
         rows[:, _WORKER_HASH] = strings.hashes(text, rows, WORKER, _SECRET)
@@ -93,8 +92,8 @@ class Columns:
     def __len__(self) -> int:
         return len(self._rows)
 
-    def __getitem__(self, places: slice | NDArray[Any]) -> "Columns":
-        return Columns(self._text, self._rows[places], self._event, self._types, self.markets)
+    def __getitem__(self, places: slice | NDArray[Any]) -> "EventBatch":
+        return EventBatch(self._text, self._rows[places], self._event, self._types, self.markets)
 
     def event(self, at: int) -> Event:
         return self._event(self._rows.item(at, _SOURCE))
@@ -146,7 +145,7 @@ class Columns:
 
 
 def worker_hash(worker: str | None) -> int:
-    """As in `Columns.worker_hashes`. It is 0 for nobody, and holds in this process only."""
+    """As in `EventBatch.worker_hashes`. It is 0 for nobody, and holds in this process only."""
     unsigned = xxh64_intdigest(msgspec.json.encode(worker), _SECRET) if worker else 0
     return unsigned - (unsigned >> 63 << 64)
 

@@ -14,7 +14,7 @@ Item = TypeVar("Item", bound=np.generic)
 _encode_lines = msgspec.json.Encoder().encode_lines
 
 
-class Spellings:
+class JsonNames:
     """Follows a list that only ever grows."""
 
     def __init__(self, items: Sequence[object]) -> None:

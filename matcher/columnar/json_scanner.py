@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matcher.columnar.kernels import inner, lean
-from matcher.columnar.strings import Bytes
-from matcher.model.graph import Ints
+from matcher.model.arrays import Bytes, Ints
 from matcher.model.limits import MAX_EVENT_BYTES, MAX_NAME_LENGTH
 
 ID, MARKET, TYPE, WORKER = 0, 2, 4, 6

@@ -2,15 +2,21 @@
 
 import hashlib
 import os
+import re
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import caching
 
 Function = TypeVar("Function", bound=Callable[..., object])
+
+_PACKAGE = Path(__file__).parents[1]
+_IMPORT = re.compile(r"^from (matcher[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 
 
 def kernel(function: Function) -> Function:
@@ -34,27 +40,53 @@ def _jit(function: Function, **options: object) -> Any:
 
 def _compile(function: Function, **options: object) -> Function:
     compiled = _jit(function, **options)
-    configured = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(_cache_root(configured) / _edition(function.__module__))
-    try:
-        compiled.enable_caching()
-    except RuntimeError:
-        pass  # No folder can be written, so every process compiles for itself.
-    finally:
-        numba.config.CACHE_DIR = configured
+    with suppress(RuntimeError):  # No folder can be written, so every process compiles for itself.
+        compiled._cache = _Cache(function)
     return cast(Function, compiled)
 
 
-def _cache_root(configured: str) -> Path:
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    return Path(configured) if configured else Path(home, "gig-matcher", "kernels")
+class _Locator(caching.UserWideCacheLocator):  # type: ignore[misc]
+    """Numba's own looks at a kernel's file alone, and not at the others that it compiles in."""
+
+    def __init__(self, function: Function, file: str) -> None:
+        super().__init__(function, file)
+        home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+        root = numba.config.CACHE_DIR or Path(home, "gig-matcher", "kernels")
+        self._digest = source_digest(Path(file), _PACKAGE.parent)
+        self._cache_path = str(Path(root, self._digest))
+
+    def get_source_stamp(self) -> str:
+        return self._digest
+
+
+class _Results(caching.CompileResultCacheImpl):  # type: ignore[misc]
+    _locator_classes = (_Locator,)
+
+
+class _Cache(caching.FunctionCache):  # type: ignore[misc]
+    _impl_class = _Results
 
 
 @cache
-def _edition(module: str) -> str:
-    """Numba notices a change to a kernel's own file only, but the policies call across files."""
-    digest = hashlib.sha256(sys.version.encode() + Path(__file__).read_bytes())
-    if module.startswith("matcher.policies."):
-        for source in sorted((Path(__file__).parents[1] / "policies").rglob("*.py")):
-            digest.update(source.read_bytes())
-    return digest.hexdigest()[:16]
+def source_digest(file: Path, root: Path) -> str:
+    """Of a file, and of all that it imports from the package under `root`, however indirectly."""
+    found, waiting = {file}, [file]
+    while waiting:
+        waiting += (new := _imports(waiting.pop(), root) - found)
+        found |= new
+    setting = f"{sys.version} {numba.__version__} {numba.config.BOUNDSCHECK}".encode()
+    return hashlib.sha256(b"".join([setting, *sorted(map(_text, found))])).hexdigest()[:16]
+
+
+@cache
+def _imports(file: Path, root: Path) -> frozenset[Path]:
+    modules = [
+        module
+        for package, names in _IMPORT.findall(_text(file).decode())
+        for module in (package, *(f"{package}.{name}" for name in re.findall(r"\w+", names)))
+    ]
+    paths = (root / f"{module.replace('.', '/')}.py" for module in modules)
+    return frozenset(filter(Path.is_file, paths))
+
+
+_text = cache(Path.read_bytes)

@@ -8,9 +8,7 @@ from numpy import uint64
 from numpy.typing import NDArray
 
 from matcher.columnar.kernels import inner, kernel
-from matcher.model.graph import Ints
-
-Bytes = NDArray[np.uint8]
+from matcher.model.arrays import Bytes, Ints
 
 _NEWLINE, _QUOTE = b'\n"'
 _P1, _P2, _P3 = uint64(0x9E3779B185EBCA87), uint64(0xC2B2AE3D27D4EB4F), uint64(0x165667B19E3779F9)

@@ -7,18 +7,18 @@ from typing import cast
 import msgspec
 import numpy as np
 
-from matcher.columnar.event_batch import PLAIN, Columns
+from matcher.columnar.event_batch import PLAIN, EventBatch
 from matcher.engine import pace
 from matcher.engine.outcome import Outcome
 from matcher.engine.teams import Roster
 from matcher.errors import MatcherError, quoted
 from matcher.model import limits
+from matcher.model.arrays import Floats, Records
 from matcher.model.events import Arrival, Rejection
-from matcher.model.graph import Floats
 from matcher.model.utility import team_value
 from matcher.policies import layout
 from matcher.policies.assigning import measure
-from matcher.policies.layout import Records, Run
+from matcher.policies.layout import Run
 
 _MOST_OUTPUT = 1_000_000  # picks and needs per call of the policy
 _ASSIGNMENT_BYTES = len('{"task":"","gain":1.2345678901234567e-100,"covers":[]},')
@@ -34,7 +34,9 @@ class Serving:
             if _always_fits(worker.capacity, len(worker.skills))
         }
 
-    def serve(self, events: Columns, times: Floats, places: Sequence[int], outcome: Outcome) -> int:
+    def serve(
+        self, events: EventBatch, times: Floats, places: Sequence[int], outcome: Outcome
+    ) -> int:
         """Decide or reject some leading arrivals, at least one, and return how many.
 
         Nothing may fall due among them, and a user's utility takes one at a time.
@@ -57,7 +59,7 @@ class Serving:
             done += self._decide(events[done:], arrivals[done:], outcome)
         return count
 
-    def _decide(self, events: Columns, arrivals: Records, outcome: Outcome) -> int:
+    def _decide(self, events: EventBatch, arrivals: Records, outcome: Outcome) -> int:
         roster = self._roster
         board, progress = roster.board, roster.state.progress
         count, picks, covered, widest = measure(board.arrays.profiles, arrivals, _MOST_OUTPUT)
@@ -79,7 +81,7 @@ class Serving:
 
     def _find_profiles(
         self,
-        events: Columns,
+        events: EventBatch,
         missing: list[int],
         profiles: Records,
         places: Sequence[int],

@@ -6,15 +6,14 @@ from itertools import accumulate
 import msgspec
 import numpy as np
 
-from matcher.columnar.event_batch import Columns
-from matcher.columnar.json_names import Spellings
+from matcher.columnar.event_batch import EventBatch
+from matcher.columnar.json_names import JsonNames
 from matcher.columnar.kernels import inner, lean
-from matcher.columnar.strings import Bytes
+from matcher.model.arrays import Bytes, Ints, Records
 from matcher.model.events import REASONS
-from matcher.model.graph import Ints
 from matcher.model.plan import Plan
 from matcher.model.state import SeatedInBulk
-from matcher.policies.layout import Records, Run
+from matcher.policies.layout import Run
 
 _encode = msgspec.json.encode
 # The parts of a Decision's JSON that never change.
@@ -34,14 +33,14 @@ _NEWLINE = ord("\n")
 
 
 @dataclass(frozen=True)
-class Served:
+class Decisions:
     plan: Plan
     run: Run
-    events: Columns
+    events: EventBatch
     seated: SeatedInBulk
-    types: Spellings
+    types: JsonNames
     """By profile."""
-    skills: Spellings
+    skills: JsonNames
     """By need."""
 
     def json_lines(self) -> bytes:

@@ -6,13 +6,14 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from matcher.columnar.event_batch import ACCEPTANCE, Columns
+from matcher.columnar.event_batch import ACCEPTANCE, EventBatch
 from matcher.engine import pace
 from matcher.engine.arrivals import Serving
 from matcher.engine.outcome import Outcome
 from matcher.engine.prepared_plan import Prepared
 from matcher.engine.teams import Roster
 from matcher.errors import InputError, quoted
+from matcher.model.arrays import Floats
 from matcher.model.events import (
     Accepted,
     Arrival,
@@ -25,7 +26,6 @@ from matcher.model.events import (
     TaskOpened,
     Tick,
 )
-from matcher.model.graph import Floats
 from matcher.model.market import Task
 from matcher.model.plan import Plan
 from matcher.model.state import Delta, Seat, State
@@ -75,11 +75,11 @@ class Engine:
         return self._roster.agenda.due
 
     def process(
-        self, events: Columns | Sequence[Event], times: Sequence[float] | Floats
+        self, events: EventBatch | Sequence[Event], times: Sequence[float] | Floats
     ) -> Outcome:
         """`times` are the records' timestamps, in seconds since 1970."""
         outcome, progress = Outcome(), self._state.progress
-        columns = events if isinstance(events, Columns) else Columns.of(events)
+        columns = events if isinstance(events, EventBatch) else EventBatch.of(events)
         clock = np.maximum.accumulate(np.maximum(times, progress.now, dtype=float))
         others = (columns.kinds > ACCEPTANCE).nonzero()[0].tolist()
         at = 0
@@ -134,7 +134,7 @@ class Engine:
             return stop
         return max(start + 1, int(np.searchsorted(clock, due)))
 
-    def _serve(self, run: Columns, times: Floats, first: int, outcome: Outcome) -> int:
+    def _serve(self, run: EventBatch, times: Floats, first: int, outcome: Outcome) -> int:
         """Take some leading events of a run of arrivals and acceptances, and return how many.
 
         No decision depends on an acceptance, so the arrivals can go first, all together.
@@ -221,7 +221,7 @@ class Engine:
         outcome.add_release(Released(seat.arrival, self._state.market, seat.task, reason))
 
 
-def _apart(run: Columns) -> tuple[list[int], dict[int, Accepted]]:
+def _apart(run: EventBatch) -> tuple[list[int], dict[int, Accepted]]:
     """The arrivals and the acceptances by place, up to any arrival that was accepted too early."""
     arrivals, acceptances, named = [], {}, set()
     for at, (kind, name) in enumerate(zip(run.kinds.tolist(), run.ids(), strict=True)):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import msgspec
 
-from matcher.engine.decisions import Served
+from matcher.engine.decisions import Decisions
 from matcher.model.events import REASONS, Reason, Record, Rejection, Released, ReleaseReason
 
 _decode_lines = msgspec.json.Decoder(Record).decode_lines
@@ -19,9 +19,9 @@ class Outcome:
     assignments: int = 0
     reasons: Counter[Reason] = field(default_factory=Counter)
     releases: Counter[ReleaseReason] = field(default_factory=Counter)
-    _parts: list[Served | Released] = field(default_factory=list)
+    _parts: list[Decisions | Released] = field(default_factory=list)
 
-    def add_served(self, served: Served) -> None:
+    def add_served(self, served: Decisions) -> None:
         self._parts.append(served)
         self.arrivals += len(served.run.arrivals)
         self.assignments += served.run.tally["picks"].item()
@@ -37,7 +37,7 @@ class Outcome:
     def json_lines(self) -> bytes:
         """The decisions and releases, in order, each ending in a newline."""
         return b"".join(
-            part.json_lines() if isinstance(part, Served) else msgspec.json.encode(part) + b"\n"
+            part.json_lines() if isinstance(part, Decisions) else msgspec.json.encode(part) + b"\n"
             for part in self._parts
         )
 

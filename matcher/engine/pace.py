@@ -4,16 +4,16 @@ import math
 from typing import NamedTuple
 
 from matcher.columnar.kernels import lean
+from matcher.model.arrays import Records
 from matcher.model.limits import MAX_HORIZON
 from matcher.model.plan import Plan
 from matcher.model.state import Progress
-from matcher.policies.layout import Records
 
 FORECAST_WEIGHT = 8.0
 """The forecast counts for as much as this many observed arrivals."""
 
 
-class Forecast(NamedTuple):
+class ExpectedPace(NamedTuple):
     pace: float
     """Arrivals per second; 0 without a window."""
     start: float
@@ -22,7 +22,7 @@ class Forecast(NamedTuple):
     """Infinite unless the window rolls."""
 
 
-def advance(plan: Plan, forecast: Forecast, progress: Progress, arrivals: Records) -> None:
+def advance(plan: Plan, forecast: ExpectedPace, progress: Progress, arrivals: Records) -> None:
     """Set each arrival's `left` and `pace`, and count them."""
     if progress.started is None:
         progress.started = float(arrivals["time"][0])
@@ -40,12 +40,12 @@ def advance(plan: Plan, forecast: Forecast, progress: Progress, arrivals: Record
     progress.seen += len(arrivals)
 
 
-def forecast_of(plan: Plan) -> Forecast:
+def forecast_of(plan: Plan) -> ExpectedPace:
     window = plan.market.window
     if window is None:
-        return Forecast(0.0, -math.inf, math.inf, math.inf)
+        return ExpectedPace(0.0, -math.inf, math.inf, math.inf)
     start, end = map(float, window.span)
-    return Forecast(plan.market.horizon / window.seconds, start, end, window.length or math.inf)
+    return ExpectedPace(plan.market.horizon / window.seconds, start, end, window.length or math.inf)
 
 
 def outlook(plan: Plan, progress: Progress) -> tuple[float, float]:
@@ -67,14 +67,14 @@ def forecast_arrivals(plan: Plan, progress: Progress) -> float:
 
 
 @lean
-def _pace(forecast: Forecast, count: float, seconds: float) -> float:
+def _pace(forecast: ExpectedPace, count: float, seconds: float) -> float:
     if forecast.pace > 0:  # the posterior mean under a gamma prior
         return (FORECAST_WEIGHT + count) / (FORECAST_WEIGHT / forecast.pace + seconds)
     return count / seconds if seconds > 0 else math.inf
 
 
 @lean
-def _left(forecast: Forecast, pace: float, now: float, uncounted: float) -> float:
+def _left(forecast: ExpectedPace, pace: float, now: float, uncounted: float) -> float:
     if forecast.pace == 0:
         return max(0.0, uncounted)
     seconds = min(forecast.length, max(0.0, forecast.end - max(now, forecast.start)))
@@ -83,7 +83,7 @@ def _left(forecast: Forecast, pace: float, now: float, uncounted: float) -> floa
 
 @lean
 def _observe(
-    forecast: Forecast,
+    forecast: ExpectedPace,
     arrivals: Records,
     uncounted: float,
     count: float,

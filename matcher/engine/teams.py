@@ -7,12 +7,12 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from matcher.columnar.event_batch import Columns, worker_hash
-from matcher.columnar.json_names import Spellings
-from matcher.engine.decisions import Served
+from matcher.columnar.event_batch import EventBatch, worker_hash
+from matcher.columnar.json_names import JsonNames
+from matcher.engine.decisions import Decisions
 from matcher.engine.directory import TaskDirectory
 from matcher.engine.prepared_plan import Prepared
-from matcher.engine.timers import Agenda
+from matcher.engine.timers import Timers
 from matcher.errors import MatcherError
 from matcher.model.events import Arrival
 from matcher.model.market import Market, Member, Task, WorkerType
@@ -55,13 +55,13 @@ class Roster:
         types = self.prepared.types
         self.board = self.prepared.lay_out(list(self.state.tasks.values()))
         self.tasks = TaskDirectory(self.board)
-        self.agenda = Agenda(self.state)
+        self.agenda = Timers(self.state)
         self.members = list(types.members)
         """By profile."""
         self._types = [member.type for member in self.members]
-        self._spelled_members, self._spelled_types = Spellings(self.members), Spellings(self._types)
-        self._spelled_tasks = Spellings(self.board.ids)
-        self._spelled_skills = Spellings(self.board.skills)
+        self._spelled_members, self._spelled_types = JsonNames(self.members), JsonNames(self._types)
+        self._spelled_tasks = JsonNames(self.board.ids)
+        self._spelled_skills = JsonNames(self.board.skills)
         self._profiles: dict[WorkerType, int] = {}
         planned = {member: number for number, member in enumerate(self.members)}
         for task_id, team in self.state.teams.items():
@@ -88,7 +88,7 @@ class Roster:
             self._types.append(arrival.type)
         return self._profiles[worker]
 
-    def seat(self, events: Columns, run: Run) -> Served:
+    def seat(self, events: EventBatch, run: Run) -> Decisions:
         """Record the seats that the policy has taken on the board."""
         plan, board = self.prepared.plan, self.board
         picks, profiles = run.picks[: run.tally["picks"][0]], run.arrivals["profile"]
@@ -113,7 +113,7 @@ class Roster:
             # Plain arrivals need only the board, so the teams can wait until they are asked for.
             self.state.unfiled.append(seated)
             self._changes.append(seated)
-        return Served(plan, run, events, seated, self._spelled_types, self._spelled_skills)
+        return Decisions(plan, run, events, seated, self._spelled_types, self._spelled_skills)
 
     def team(self, task: str) -> Sequence[Seat]:
         self.state.file_seats()

@@ -11,7 +11,7 @@ from matcher.model.state import Seat, State
 _OFFER, _DEADLINE = range(2)
 
 
-class Agenda:
+class Timers:
     """Entries are not removed when an offer is answered or a task closes, only passed over."""
 
     def __init__(self, state: State) -> None:

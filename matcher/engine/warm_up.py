@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from matcher.columnar.event_batch import Columns
+from matcher.columnar.event_batch import EventBatch
 from matcher.engine.engine import Engine
 from matcher.engine.prepared_plan import prepare
 from matcher.model.events import Arrival, Declined, Event
@@ -12,7 +12,7 @@ from matcher.model.plan import POLICIES, Flows, Plan, Resolution
 
 def warm_up() -> None:
     """Slow the first time on a machine. After that it only loads the kernels from their cache."""
-    Columns.read(b"", np.empty((0, 2), np.int64))[0].digests()
+    EventBatch.read(b"", np.empty((0, 2), np.int64))[0].digests()
     market = Market("m", (Task("t", 1, {"s": 1}),), (WorkerType("w", ("s",)),))
     for policy in POLICIES:
         plan = Plan(

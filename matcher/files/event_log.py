@@ -40,7 +40,7 @@ _DATES = "Pass --dates day-first or --dates month-first."
 Record = Mapping[str, str | tuple[str, ...]]
 
 
-class Log(NamedTuple):
+class ArrivalLog(NamedTuple):
     """One market's arrivals. An arrival's kind has an empty id where it came with skills alone."""
 
     market: str | None
@@ -49,26 +49,26 @@ class Log(NamedTuple):
     kinds: list[WorkerType]
 
 
-def read_log(path: Path, market: str | None, order: Order | None, zone: tzinfo) -> Log:
+def read_log(path: Path, market: str | None, order: Order | None, zone: tzinfo) -> ArrivalLog:
     """`market` chooses among the markets of a log that has several."""
     problems = Problems()
     with remarks():
         if is_workbook(path):
             with open_workbook(path) as sheets:
                 table = _arrivals_sheet(path, list(sheets.values()))
-                reader = _Reader(f"{table.sheet.name}, row", problems, zone)
+                reader = _LogReader(f"{table.sheet.name}, row", problems, zone)
                 reader.read(table.rows(problems))
         elif (start := _first_character(path)) in ("{", "[") or path.suffix.lower() == ".jsonl":
-            reader = _Reader(f"{path}, {'entry' if start == '[' else 'line'}", problems, zone)
+            reader = _LogReader(f"{path}, {'entry' if start == '[' else 'line'}", problems, zone)
             reader.read(_json_records(path, start, reader))
         else:
             table = Table(CsvSheet(path, is_log=True), _COLUMNS, _NEEDED).checked()
-            reader = _Reader(f"{path}, row", problems, zone)
+            reader = _LogReader(f"{path}, row", problems, zone)
             reader.read(table.rows(problems))
         return reader.log(path, market, order)
 
 
-class _Reader:
+class _LogReader:
     def __init__(self, where: str, problems: Problems, zone: tzinfo) -> None:
         self._where, self._problems = where, problems
         self._moments = Moments(problems, self._place, zone)
@@ -100,19 +100,19 @@ class _Reader:
                     f"{limits.MAX_LOG_KINDS:,} kinds of them. Keep its recent part."
                 )
 
-    def log(self, path: Path, market: str | None, order: Order | None) -> Log:
+    def log(self, path: Path, market: str | None, order: Order | None) -> ArrivalLog:
         times = self._moments.seconds(order, _DATES)
         self._problems.refuse_any()
         if not times:
             raise InputError(f"{path}: it has no arrivals. Give each a time, and a type or skills.")
         names = sorted(set(self._markets) - {""})
         if len(names) < 2:
-            return Log(next(iter(names), None), times, self._kind_of, self._kinds)
+            return ArrivalLog(next(iter(names), None), times, self._kind_of, self._kinds)
         if market not in names:
             raise InputError(f"{path}: it has the markets {quoted(names)}. Choose with --name.")
         kept = [at for at, kind in enumerate(self._kind_of) if self._markets[kind] == market]
         remark(path, f"{len(times) - len(kept):,} arrivals of other markets are left out.")
-        return Log(
+        return ArrivalLog(
             market, [times[at] for at in kept], [self._kind_of[at] for at in kept], self._kinds
         )
 
@@ -162,7 +162,7 @@ def _arrivals_sheet(path: Path, sheets: Sequence[Sheet]) -> Table:
     return (whole or tables)[0].checked()
 
 
-def _json_records(path: Path, start: str, reader: _Reader) -> Iterator[tuple[int, Record]]:
+def _json_records(path: Path, start: str, reader: _LogReader) -> Iterator[tuple[int, Record]]:
     if start == "[":
         entries = _parsed(read_text(path))
         if not isinstance(entries, list):

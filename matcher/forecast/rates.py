@@ -13,7 +13,7 @@ from scipy.special import gammaln, xlogy
 from matcher.errors import InputError
 from matcher.forecast.worker_types import Types
 from matcher.model import limits
-from matcher.model.graph import Floats, Ints
+from matcher.model.arrays import Floats, Ints
 from matcher.model.market import Market, Window, WorkerType
 from matcher.model.validation import checked
 

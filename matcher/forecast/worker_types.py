@@ -10,7 +10,7 @@ import numpy as np
 
 from matcher.errors import quoted
 from matcher.model import limits
-from matcher.model.graph import Ints
+from matcher.model.arrays import Ints
 from matcher.model.market import Market, WorkerType, skill_key
 
 Skills = tuple[str, ...]

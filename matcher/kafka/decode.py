@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from matcher.columnar.kernels import inner, lean
-from matcher.columnar.strings import Bytes
 from matcher.kafka.record_batches import (
     Batch,
     Damaged,
@@ -18,13 +17,13 @@ from matcher.kafka.record_batches import (
     unpack,
     walk,
 )
-from matcher.model.graph import Ints
+from matcher.model.arrays import Bytes, Ints
 
 _OFFSET, _TIMESTAMP, _VALUE, _VALUE_END, _START, _END, _WIDTH = range(7)
 
 
 @dataclass
-class Values:
+class FlatBatch:
     """As a `Batch`: the committed records below `next`, and then perhaps a damaged batch."""
 
     next: int
@@ -35,7 +34,7 @@ class Values:
     """For the key and headers of the n-th. Its offset and timestamp are those in the arrays."""
 
     @classmethod
-    def of(cls, batch: Batch) -> "Values":
+    def of(cls, batch: Batch) -> "FlatBatch":
         columns, at = [], 0
         for record in batch.records:
             start, at = at, at + len(record.value or b"")
@@ -59,7 +58,7 @@ class Values:
         return self.rows[:, _VALUE : _VALUE_END + 1]
 
 
-def read_values(fetched: Fetched, offset: int) -> Values:
+def read_values(fetched: Fetched, offset: int) -> FlatBatch:
     """What `unpack` finds. Anything unusual is left to it, so that it alone says what is damage."""
     heads: list[tuple[int, ...]] = []
     bodies: list[bytes] = []
@@ -74,10 +73,10 @@ def read_values(fetched: Fetched, offset: int) -> Values:
     text, rows = b"".join(bodies), np.empty((sum(head[3] for head in heads), _WIDTH), np.int64)
     table = np.array(heads, np.int64).reshape(-1, 5)
     if batch.damaged or not _split(np.frombuffer(text, np.uint8), table, rows):
-        return Values.of(unpack(fetched, offset))
+        return FlatBatch.of(unpack(fetched, offset))
     if heads and heads[0][0] < offset:
         rows = rows[rows[:, _OFFSET] >= offset]
-    return Values(
+    return FlatBatch(
         batch.next, None, text, rows, lambda n: lone_record(text[rows[n, _START] : rows[n, _END]])
     )
 

@@ -5,10 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from matcher.columnar.kernels import inner, lean
-from matcher.columnar.strings import Bytes
 from matcher.kafka.dead_letters import ORIGIN_OFFSET, ORIGIN_PARTITION
 from matcher.kafka.record_batches import MAX_BATCH_BYTES, wrap
-from matcher.model.graph import Ints
+from matcher.model.arrays import Bytes, Ints
 
 _MOST_FRAMING = 24  # of one record, besides its key and value
 _ZERO = ord("0")

@@ -8,15 +8,12 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from matcher.errors import InputError, quoted
 from matcher.model import limits
+from matcher.model.arrays import Floats, Ints
 from matcher.model.market import Market, skill_key
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
 
 _CHUNK = 4_000_000  # entries that one sparse operation may hold
 

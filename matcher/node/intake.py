@@ -2,28 +2,28 @@
 
 import numpy as np
 
-from matcher.columnar.event_batch import Columns
+from matcher.columnar.event_batch import EventBatch
 from matcher.kafka.dead_letters import DeadLetter, Place, encode_letter, origin_of
-from matcher.kafka.decode import Values
+from matcher.kafka.decode import FlatBatch
 from matcher.kafka.encode import pack_copies, pack_lines
 from matcher.kafka.protocol import Target
 from matcher.kafka.record_batches import Outgoing, now_ms, pack
 from matcher.kafka.topics import Topics
+from matcher.model.arrays import Floats, Ints
 from matcher.model.events import Rejection
-from matcher.model.graph import Floats, Ints
-from matcher.node.metrics import Tally
+from matcher.node.metrics import BatchCounts
 
 
 class Work:
     """One batch on its way to a commit: the events at home, and all that is to be written."""
 
-    def __init__(self, topics: Topics, partition: int, batch: Values, max_skew: float) -> None:
+    def __init__(self, topics: Topics, partition: int, batch: FlatBatch, max_skew: float) -> None:
         self.next = batch.next
         self.missed: tuple[int, int] | None = None
         self.outputs: list[tuple[bytes, bytes]] = []
         """Keys, each with the JSON Lines of some decisions and releases."""
         self.state: list[Outgoing] = []
-        self.tally = Tally()
+        self.tally = BatchCounts()
         self._topics, self._partition, self._batch = topics, partition, batch
         self._letters: list[DeadLetter] = []
         self._forwards: dict[Target, list[bytearray]] = {}
@@ -66,8 +66,8 @@ class Work:
         self._letters.append(letter)
         self.tally.counts["dead_letters", letter.error] += 1
 
-    def _sort(self, max_skew: float) -> tuple[Columns, Floats]:
-        events, rejections = Columns.read(self._batch.text, self._batch.spans)
+    def _sort(self, max_skew: float) -> tuple[EventBatch, Floats]:
+        events, rejections = EventBatch.read(self._batch.text, self._batch.spans)
         timestamps = self._batch.timestamps[events.sources]
         early = timestamps > now_ms() + max_skew * 1000
         rejections |= dict.fromkeys(events.sources[early].tolist(), _from_the_future(max_skew))
@@ -81,7 +81,7 @@ class Work:
         staying = ~(away | early)
         return events if staying.all() else events[staying], timestamps[staying] / 1000
 
-    def _forward(self, events: Columns, homes: Ints, timestamps: Ints) -> None:
+    def _forward(self, events: EventBatch, homes: Ints, timestamps: Ints) -> None:
         batch, keys = self._batch, [market.encode() for market in events.markets]
         places = (batch.offsets[events.sources], batch.spans[events.sources])
         copies = np.column_stack([events.market_numbers, np.maximum(timestamps, 0), *places])

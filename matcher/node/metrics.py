@@ -16,8 +16,8 @@ from prometheus_client.core import (
 from prometheus_client.utils import floatToGoString
 
 from matcher.engine import Engine, Outcome
+from matcher.model.arrays import Floats
 from matcher.model.events import REASONS, ErrorCode, ReleaseReason
-from matcher.model.graph import Floats
 
 _BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
 _COUNTERS: dict[str, tuple[tuple[str, ...], str]] = {
@@ -53,7 +53,7 @@ Series = tuple[str, ...]
 
 
 @dataclass
-class Tally:
+class BatchCounts:
     """What one batch will add to the metrics if it commits."""
 
     counts: Counter[Series] = field(default_factory=Counter)
@@ -123,7 +123,7 @@ class Metrics:
         series += [("releases", market, reason) for reason in get_args(ReleaseReason)]
         self._counts.update(dict.fromkeys(series, 0))
 
-    def committed(self, tally: Tally) -> None:
+    def committed(self, tally: BatchCounts) -> None:
         self.count("commits")
         self._counts.update(tally.counts)
         if len(tally.times):

@@ -22,8 +22,8 @@ from matcher.node import dedup
 from matcher.node.faust_app import MatcherApp
 from matcher.node.logging import log
 from matcher.node.metrics import Metrics
-from matcher.node.partition_loop import Owner, Shared
-from matcher.node.plan_cache import Library
+from matcher.node.partition_loop import PartitionLoop, Shared
+from matcher.node.plan_cache import PlanCache
 from matcher.node.takeover import check_partitions, take
 from matcher.node.ticks import keep_time
 from matcher.node.tuning import tune_process
@@ -36,7 +36,7 @@ _LONGEST_PAUSE = 2.0
 
 
 @dataclass(frozen=True)
-class Settings:
+class NodeSettings:
     partitions: int | None
     replication_factor: int | None
     max_skew: float
@@ -45,13 +45,13 @@ class Settings:
 
 
 class Node:
-    def __init__(self, connection: Connection, settings: Settings) -> None:
+    def __init__(self, connection: Connection, settings: NodeSettings) -> None:
         self.metrics = Metrics()
         self._connection, self._settings = connection, settings
         self._loop: asyncio.AbstractEventLoop | None = None
         self._shared: Shared | None = None
         self._partitions: dict[int, asyncio.Task[None]] = {}
-        self._owners: dict[int, Owner] = {}
+        self._loops: dict[int, PartitionLoop] = {}
         self._tasks: set[asyncio.Task[None]] = set()
         self._pulse: float | None = None
 
@@ -63,11 +63,11 @@ class Node:
         for number in (signal.SIGTERM, signal.SIGINT):
             loop.add_signal_handler(number, self._end)
         log.info("Serving %s, with metrics on %s.", shared.topics.events, probes)
-        app, library = shared.app, shared.library
-        self._start(self._retry(shared, "Following plans", library.follow))
-        self._start(library.stand_by(self._partitions, self._settings.standby_bytes))
+        app, plan_cache = shared.app, shared.plan_cache
+        self._start(self._retry(shared, "Following plans", plan_cache.follow))
+        self._start(plan_cache.stand_by(self._partitions, self._settings.standby_bytes))
         group = self._connection.prefix
-        ticks = partial(keep_time, topics=shared.topics, group=group, owners=self._owners)
+        ticks = partial(keep_time, topics=shared.topics, group=group, loops=self._loops)
         self._start(self._retry(shared, "Writing ticks", ticks))
         self._shared = shared
         await app.start()
@@ -86,10 +86,10 @@ class Node:
         if not self._shared.app.joined:
             return "The node is not in the group."
         for partition in sorted(self._shared.app.held):
-            owner = self._owners.get(partition)
-            if owner is None or not owner.restored:
+            serving = self._loops.get(partition)
+            if serving is None or not serving.restored:
                 return f"Partition {partition} is being restored."
-            if owner.silence > _SILENT_SECONDS:
+            if serving.silence > _SILENT_SECONDS:
                 return f"Partition {partition} is waiting for Kafka, or for a plan."
         return None
 
@@ -113,7 +113,9 @@ class Node:
         await loading
         tune_process()
         app = MatcherApp(connection, topics.events, settings.session_timeout, self._assigned)
-        return Shared(app, topics, Library(topics, self._refused), self.metrics, settings.max_skew)
+        return Shared(
+            app, topics, PlanCache(topics, self._refused), self.metrics, settings.max_skew
+        )
 
     def _refused(self, line: str) -> None:
         self.metrics.count("plans_refused")
@@ -139,15 +141,15 @@ class Node:
     async def _own(self, shared: Shared, partition: int, link: Link) -> None:
         topics = shared.topics
         check_partitions(topics, topics.partitions, link.partitions(topics.events))
-        self._owners[partition] = owner = await take(shared, link, partition)
+        self._loops[partition] = serving = await take(shared, link, partition)
         try:
-            await owner.run()
+            await serving.run()
         except Exception:
             self.metrics.count("recoveries")
             raise
         finally:
-            if self._owners.get(partition) is owner:
-                del self._owners[partition]
+            if self._loops.get(partition) is serving:
+                del self._loops[partition]
                 self.metrics.readings.pop(partition, None)
                 self.metrics.lags.pop(partition, None)
 
@@ -188,12 +190,12 @@ class Node:
             await asyncio.sleep(0.5)
 
     async def _read_markets(self) -> None:
-        async def update(partition: int, owner: Owner) -> None:
-            readings = await owner.readings()
-            if self._owners.get(partition) is owner:
+        async def update(partition: int, serving: PartitionLoop) -> None:
+            readings = await serving.readings()
+            if self._loops.get(partition) is serving:
                 self.metrics.readings[partition] = readings
 
-        await asyncio.gather(*(update(*pair) for pair in self._owners.items()))
+        await asyncio.gather(*(update(*pair) for pair in self._loops.items()))
 
     def _start(self, job: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
         def finished(task: asyncio.Task[None]) -> None:

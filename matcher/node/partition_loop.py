@@ -8,7 +8,7 @@ from functools import partial
 
 from matcher.engine import Prepared
 from matcher.errors import MatcherError, quoted
-from matcher.kafka.decode import Values, read_values
+from matcher.kafka.decode import FlatBatch, read_values
 from matcher.kafka.protocol import Link, OutOfRangeError
 from matcher.kafka.record_batches import Batch
 from matcher.kafka.threads import in_thread
@@ -19,9 +19,9 @@ from matcher.node.faust_app import MatcherApp
 from matcher.node.intake import Work
 from matcher.node.logging import log
 from matcher.node.metrics import Metrics, Reading, read
-from matcher.node.partition_state import Shard
-from matcher.node.plan_cache import Library
-from matcher.node.plan_switch import Succession
+from matcher.node.partition_state import PartitionState
+from matcher.node.plan_cache import PlanCache
+from matcher.node.plan_switch import PlanSwitch
 
 _IDLE_SECONDS = 0.25  # how soon an idle partition notices a prepared plan
 _FINISH_SECONDS = 5
@@ -36,12 +36,12 @@ class Shared:
 
     app: MatcherApp
     topics: Topics
-    library: Library
+    plan_cache: PlanCache
     metrics: Metrics
     max_skew: float
 
 
-class Owner:
+class PartitionLoop:
     """One partition, from a fence to the first failure. After that, its memory is worthless.
 
     With a backlog, three batches are under way: one is fetched, one matched and one committed.
@@ -49,23 +49,28 @@ class Owner:
     """
 
     def __init__(
-        self, shared: Shared, link: Link, partition: int, shard: Shard, transactions: Transactions
+        self,
+        shared: Shared,
+        link: Link,
+        partition: int,
+        state: PartitionState,
+        transactions: Transactions,
     ) -> None:
-        self.link, self.dues, self.restored = link, shard.dues, False
+        self.link, self.dues, self.restored = link, state.dues, False
         self._shared, self._partition = shared, partition
-        self._shard, self._transactions = shard, transactions
+        self._state, self._transactions = state, transactions
         self._source = (shared.topics.events, partition)
-        self._checkpoint = shard.journal.checkpoint
+        self._checkpoint = state.writer.checkpoint
         self._label = {"partition": partition}
         self._turn = asyncio.Lock()
         self._committing = asyncio.create_task(asyncio.sleep(0))
         self._end = self._checkpoint.offset
         self._matched = 0.0
 
-        home, library = shared.topics.home, shared.library
-        news = library.news[partition]
-        news.update(shard.table, (name for name in library.markets if home(name) == partition))
-        self._succession = Succession(library, shard.table, news)
+        home, plan_cache = shared.topics.home, shared.plan_cache
+        news = plan_cache.news[partition]
+        news.update(state.table, (name for name in plan_cache.markets if home(name) == partition))
+        self._plan_switch = PlanSwitch(plan_cache, state.table, news)
 
     @property
     def silence(self) -> float:
@@ -79,13 +84,13 @@ class Owner:
             *(self._partition, checkpoint.offset),
             extra=self._label,
         )
-        work = self._work(Values.of(Batch(checkpoint.offset)))
+        work = self._work(FlatBatch.of(Batch(checkpoint.offset)))
         try:
             while True:
                 if checkpoint.offset < work.next < self._end:
                     ahead = asyncio.create_task(self._fetch(work.next))
                 await self._serve(work)
-                self.restored = self.restored or not self._succession.restoring
+                self.restored = self.restored or not self._plan_switch.restoring
                 if ahead is None and not _is_large(work):
                     await asyncio.shield(self._committing)
                 work, ahead = await (ahead or self._fetch(work.next)), None
@@ -101,13 +106,13 @@ class Owner:
         async with self._turn:
             await asyncio.wait([self._committing])
             failed = self._committing.cancelled() or self._committing.exception()
-            if failed or self._shard.unwritten:
+            if failed or self._state.unwritten:
                 return {}
-            engines = {market: self._shard.table.engine(market) for market in self._shard.table}
+            engines = {market: self._state.table.engine(market) for market in self._state.table}
             return {market: read(engine) for market, engine in engines.items() if engine}
 
     async def _fetch(self, offset: int) -> Work:
-        size = min(_FETCH_BYTES + _FETCH_BYTES_PER_MARKET * len(self._shard.table), _MOST_BYTES)
+        size = min(_FETCH_BYTES + _FETCH_BYTES_PER_MARKET * len(self._state.table), _MOST_BYTES)
         for _ in range(2):  # damage on the way here would not come twice
             try:
                 fetched = await self.link.fetch(self._source, offset, _IDLE_SECONDS, size)
@@ -121,38 +126,38 @@ class Owner:
             self._report_lag(self._checkpoint.offset)
         work = self._work(batch)
         if work.events:
-            await self._shared.library.catch_up(self.link)
+            await self._shared.plan_cache.catch_up(self.link)
         return work
 
-    def _work(self, batch: Values) -> Work:
+    def _work(self, batch: FlatBatch) -> Work:
         return Work(self._shared.topics, self._partition, batch, self._shared.max_skew)
 
     async def _serve(self, work: Work) -> None:
         """Match a batch, and start its commit once the one before has succeeded."""
-        shared, shard = self._shared, self._shard
+        shared, state = self._shared, self._state
         async with self._turn:
             adopted = [
                 prepared.plan
-                async for prepared in self._succession.due(work.events)
+                async for prepared in self._plan_switch.due(work.events)
                 if self._adopt(prepared, work)
             ]
-            if work.next == self._checkpoint.offset and not shard.unwritten:
+            if work.next == self._checkpoint.offset and not state.unwritten:
                 self._announce(adopted)
                 return
             state_end = self._transactions.reached[shared.topics.state, self._partition]
-            step = partial(shard.serve, work, state_end)
+            step = partial(state.serve, work, state_end)
             self._matched = math.inf
             await shared.app.deliver(self._partition, step, slow=_is_large(work))
             self._matched = time.monotonic()
             await asyncio.shield(self._committing)
             self._committing = asyncio.create_task(self._commit(work, adopted))
-            shard.unwritten = False
+            state.unwritten = False
 
     def _adopt(self, prepared: Prepared, work: Work) -> bool:
         try:
-            self._shard.adopt(prepared, work)
+            self._state.adopt(prepared, work)
         except Exception as error:  # a user's utility may raise on the teams so far
-            self._shared.library.refuse(prepared.plan.id, error)
+            self._shared.plan_cache.refuse(prepared.plan.id, error)
             return False
         self._shared.metrics.introduce(prepared.plan.market.name)
         return True
@@ -169,7 +174,7 @@ class Owner:
 
     def _announce(self, adopted: list[Plan]) -> None:
         for plan in adopted:
-            self._shared.library.adopted(plan.market.name, plan.id)
+            self._shared.plan_cache.adopted(plan.market.name, plan.id)
             log.info(
                 "Market %s: %s the plan %s.",
                 *(quoted(plan.market.name), "retired by" if plan.retired else "under", plan.id),
@@ -183,7 +188,7 @@ class Owner:
                 f"{topic}, partition {self._partition}, ends before offset {offset}, which the "
                 "state has reached. It was recreated or cut short. Use another --prefix."
             )
-        work = self._work(Values.of(Batch(max(first, offset))))
+        work = self._work(FlatBatch.of(Batch(max(first, offset))))
         if first > offset:
             log.error(
                 "Partition %d: MISSED offsets %d to %d of %s, which were deleted before they were "

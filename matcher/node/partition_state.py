@@ -6,12 +6,12 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from matcher.columnar.event_batch import TICK, Columns, runs_of
+from matcher.columnar.event_batch import TICK, EventBatch, runs_of
 from matcher.engine import Engine, Prepared, adopt, retire
 from matcher.errors import quoted
 from matcher.kafka.record_batches import now_ms
+from matcher.model.arrays import Floats, Ints
 from matcher.model.events import Rejection
-from matcher.model.graph import Floats, Ints
 from matcher.model.state import State, encode_state
 from matcher.node.dedup import RecentIds
 from matcher.node.faust_app import MarketTable
@@ -21,17 +21,17 @@ from matcher.store.state_records import (
     REMEMBERED_GAPS,
     Adoption,
     Entry,
-    Stored,
+    StoredPartition,
 )
 
 _CHUNK = 4096  # events whose decisions are still in the processor's cache when they are encoded
 
 
-class Shard:
+class PartitionState:
     """Runs ahead of the committed state during a batch, so it is dropped if the commit fails."""
 
-    def __init__(self, table: MarketTable, stored: Stored) -> None:
-        self.table, self.journal = table, stored.journal
+    def __init__(self, table: MarketTable, stored: StoredPartition) -> None:
+        self.table, self.writer = table, stored.writer
         self.unwritten = True
         """Whether it has more than the last transaction was given. The first always commits,
         which puts back the group's offset if that has expired."""
@@ -58,7 +58,7 @@ class Shard:
         else:
             engine, released = (Engine(prepared), []) if state is None else adopt(prepared, state)
             self.table[market], self.dues[market] = engine, engine.due
-        self.unwritten, offset = True, self.journal.checkpoint.offset
+        self.unwritten, offset = True, self.writer.checkpoint.offset
         self._entry.adoptions.append(
             Adoption(market, plan.id, offset, plan.round, plan.retired, plan.origin)
         )
@@ -87,7 +87,7 @@ class Shard:
         work.tally.times = work.times[remembered]
 
     def _store(self, work: Work, state_end: int) -> None:
-        table, checkpoint = self.table, self.journal.checkpoint
+        table, checkpoint = self.table, self.writer.checkpoint
         entry, self._entry = self._entry, Entry()
         checkpoint.offset = work.next
         if work.missed:
@@ -95,16 +95,16 @@ class Shard:
         checkpoint.duplicates += work.tally.counts["duplicates",]
         self._adoptions += entry.adoptions
         del self._adoptions[:-REMEMBERED_ADOPTIONS]
-        if self.journal.outgrown:
+        if self.writer.outgrown:
             whole = Entry(self._snapshots(table), {}, [], self._ids.packed(), self._adoptions)
-            pairs = self.journal.start_over(whole, state_end)
+            pairs = self.writer.start_over(whole, state_end)
         else:
             entry.snapshots = self._snapshots(name for name in table.replaced if name in table)
             entry.dropped = [name for name in table.replaced if name not in table]
             for market in table.changed - table.replaced:
                 if engine := table.engine(market):
                     entry.deltas[market] = encode_state(engine.delta())
-            pairs = self.journal.append(entry)
+            pairs = self.writer.append(entry)
         table.replaced.clear()
         table.changed.clear()
         now = now_ms()
@@ -122,7 +122,7 @@ class Shard:
                     yield places[start + at], rejection
 
     def _decide(
-        self, market: str, events: Columns, times: Floats, work: Work
+        self, market: str, events: EventBatch, times: Floats, work: Work
     ) -> list[tuple[int, Rejection]]:
         engine = self.table.engine(market)
         if engine is None:

@@ -15,7 +15,7 @@ from matcher.kafka.topics import Topics
 from matcher.model.plan import Plan
 from matcher.model.utility import find_utility
 from matcher.node.logging import log
-from matcher.store.plan_index import Catalog
+from matcher.store.plan_index import PlanIndex
 from matcher.store.plan_records import Manifest
 
 Preparation = asyncio.Task[Prepared | None]
@@ -24,7 +24,7 @@ _CATCH_UP_SECONDS = 30
 _THREADS = 2  # so that one slow plan holds up no other
 
 
-class Library(Catalog):
+class PlanCache(PlanIndex):
     """Follows the plans topic. `report` hears once of each plan that cannot be used."""
 
     def __init__(self, topics: Topics, report: Callable[[str], None]) -> None:

@@ -3,21 +3,21 @@
 import asyncio
 from collections.abc import AsyncIterator
 
-from matcher.columnar.event_batch import Columns
+from matcher.columnar.event_batch import EventBatch
 from matcher.engine import Engine, Prepared
 from matcher.node.faust_app import MarketTable
-from matcher.node.plan_cache import Library, Preparation
+from matcher.node.plan_cache import PlanCache, Preparation
 from matcher.store.plan_records import Manifest
 
 
-class Succession:
+class PlanSwitch:
     """The old plan serves while the next is prepared, unless it would serve an event wrongly.
 
     That is so if there is no old plan, if it lacks an arrival's type, or if its round is over.
     """
 
-    def __init__(self, library: Library, table: MarketTable, news: set[str]) -> None:
-        self._library, self._table, self._news = library, table, news
+    def __init__(self, plan_cache: PlanCache, table: MarketTable, news: set[str]) -> None:
+        self._plan_cache, self._table, self._news = plan_cache, table, news
         self._coming: dict[str, tuple[Manifest, Preparation]] = {}
         self._types: dict[str, frozenset[str | None]] = {}
 
@@ -27,7 +27,7 @@ class Succession:
         table = self._table
         return any(market in table and not table.engine(market) for market in self._coming)
 
-    async def due(self, events: Columns) -> AsyncIterator[Prepared]:
+    async def due(self, events: EventBatch) -> AsyncIterator[Prepared]:
         """The plans to adopt before these events are served. Adopt each before taking the next.
 
         The library must have caught up since the events were fetched.
@@ -62,17 +62,17 @@ class Succession:
         self._news.discard(market)
         held = self._table.get(market)
         if held is None:
-            manifest = self._library.wanted(market, None)
+            manifest = self._plan_cache.wanted(market, None)
             if manifest and manifest.retired:
-                self._library.adopted(market, manifest.plan)
+                self._plan_cache.adopted(market, manifest.plan)
                 return
         else:
             under = held.plan if isinstance(held, Engine) else held
-            manifest = self._library.successor(market, under.origin, under.round)
+            manifest = self._plan_cache.successor(market, under.origin, under.round)
             if manifest and isinstance(held, Engine) and manifest.plan == held.plan.id:
                 return
         if manifest:
-            self._coming[market] = manifest, self._library.preparation(manifest)
+            self._coming[market] = manifest, self._plan_cache.preparation(manifest)
 
     def _ends_round(self, manifest: Manifest) -> bool:
         engine = self._table.engine(manifest.market)

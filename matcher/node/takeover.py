@@ -7,12 +7,12 @@ from matcher.kafka.protocol import Link
 from matcher.kafka.topics import Topics
 from matcher.kafka.transaction import Transactions
 from matcher.node.faust_app import MarketTable
-from matcher.node.partition_loop import Owner, Shared
-from matcher.node.partition_state import Shard
+from matcher.node.partition_loop import PartitionLoop, Shared
+from matcher.node.partition_state import PartitionState
 from matcher.store.state_reader import restore
 
 
-async def take(shared: Shared, link: Link, partition: int) -> Owner:
+async def take(shared: Shared, link: Link, partition: int) -> PartitionLoop:
     """Fence whoever had the partition, and only then read what they committed."""
     app, topics = shared.app, shared.topics
     group, source, state = app.connection.prefix, (topics.events, partition), topics.state
@@ -34,12 +34,12 @@ async def take(shared: Shared, link: Link, partition: int) -> Owner:
     else:
         stored.checkpoint.partitions = topics.partitions
         stored.checkpoint.offset = await link.first_offset(source)
-    await shared.library.catch_up(link)
+    await shared.plan_cache.catch_up(link)
 
     transactions = Transactions(link, producer, group, source)
     transactions.reached[state, partition] = end
-    shard = Shard(MarketTable(app, partition, stored.markets), stored)
-    return Owner(shared, link, partition, shard, transactions)
+    markets = PartitionState(MarketTable(app, partition, stored.markets), stored)
+    return PartitionLoop(shared, link, partition, markets, transactions)
 
 
 def check_partitions(topics: Topics, before: int, now: int) -> None:

@@ -11,21 +11,23 @@ from matcher.kafka.protocol import Link
 from matcher.kafka.record_batches import Outgoing, now_ms, pack
 from matcher.kafka.topics import Topics
 from matcher.model.events import Tick
-from matcher.node.partition_loop import Owner
+from matcher.node.partition_loop import PartitionLoop
 
 _PAUSE = 0.2
 
 
-async def keep_time(link: Link, topics: Topics, group: str, owners: Mapping[int, Owner]) -> None:
+async def keep_time(
+    link: Link, topics: Topics, group: str, loops: Mapping[int, PartitionLoop]
+) -> None:
     """A tick only says what time it is, so a spare or stale one does no harm."""
     while True:
         await asyncio.sleep(_PAUSE)
         now = now_ms()
-        if not _due(owners, now):
+        if not _due(loops, now):
             continue
         await _all_served(link, topics, group)
         ticks: dict[int, list[Outgoing]] = defaultdict(list)
-        for partition, market in _due(owners, now):
+        for partition, market in _due(loops, now):
             value = msgspec.json.encode(Tick(f"tick-{secrets.token_hex(8)}", market))
             ticks[partition].append((now, market.encode(), value, []))
         for partition, records in ticks.items():
@@ -33,11 +35,11 @@ async def keep_time(link: Link, topics: Topics, group: str, owners: Mapping[int,
                 await link.produce({(topics.events, partition): batch})
 
 
-def _due(owners: Mapping[int, Owner], now: int) -> list[tuple[int, str]]:
+def _due(loops: Mapping[int, PartitionLoop], now: int) -> list[tuple[int, str]]:
     return [
         (partition, market)
-        for partition, owner in owners.items()
-        for market, due in owner.dues.copy().items()  # the agent's thread may be changing it
+        for partition, serving in loops.items()
+        for market, due in serving.dues.copy().items()  # the agent's thread may be changing it
         if due <= now / 1000
     ]
 

@@ -6,7 +6,8 @@ from typing import Literal
 import numpy as np
 from msgspec import Struct
 
-from matcher.model.graph import Floats, Graph, Ints
+from matcher.model.arrays import Floats, Ints
+from matcher.model.graph import Graph
 from matcher.model.market import Market, skill_key
 from matcher.planning.lp.edge_lp import totals
 
@@ -22,7 +23,7 @@ _REASONS: tuple[Reason, ...] = (
 )
 
 
-class Assignment(Struct, frozen=True, gc=False):
+class Placement(Struct, frozen=True, gc=False):
     task: str
     worker: str
     """The id of the worker entry."""
@@ -47,7 +48,7 @@ class Allocation(Struct, frozen=True):
     """No allocation is worth more. None if time ran out before a user's utility gave one."""
     gap: float | None
     """(bound − utility) / bound. 0 proves the allocation optimal."""
-    assignments: list[Assignment]
+    assignments: list[Placement]
     shortfalls: list[Shortfall]
     format: int = 1
 
@@ -57,7 +58,7 @@ def head_counts(market: Market) -> Floats:
     return np.array([math.floor(worker.rate + 0.5) for worker in market.workers], float)
 
 
-def deal(graph: Graph, counts: Floats, seats: Ints) -> list[Assignment]:
+def deal(graph: Graph, counts: Floats, seats: Ints) -> list[Placement]:
     """Hand each entry's seats to its workers in turn.
 
     A task's seats are next to each other and no more than the workers, so nobody gets two of them.
@@ -68,16 +69,16 @@ def deal(graph: Graph, counts: Floats, seats: Ints) -> list[Assignment]:
     copies = turn % counts[workers].astype(np.int64) + 1
     rows = np.column_stack([tasks, workers, copies])[np.lexsort((copies, workers, tasks))]
     market = graph.market
-    return [Assignment(market.tasks[i].id, market.workers[j].id, n) for i, j, n in rows.tolist()]
+    return [Placement(market.tasks[i].id, market.workers[j].id, n) for i, j, n in rows.tolist()]
 
 
 def shortfalls(graph: Graph, counts: Floats, seats: Ints) -> list[Shortfall]:
     """Each missing skill, with the first reason that applies."""
     market, taken = graph.market, seats.astype(float)
     present = (worker for worker, count in zip(market.workers, counts, strict=True) if count)
-    offered = set(map(skill_key, {skill for worker in present for skill in worker.skills}))
+    available = set(map(skill_key, {skill for worker in present for skill in worker.skills}))
     wanted = [skill for task in market.tasks for skill in task.weights]
-    exists = {skill: skill_key(skill) in offered for skill in set(wanted)}
+    exists = {skill: skill_key(skill) in available for skill in set(wanted)}
     full = totals(graph.edge_task, taken, len(market.tasks)) >= graph.task_capacity
     free = totals(graph.edge_worker, taken, len(counts)) < counts * graph.worker_capacity
     applies = [

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from matcher.columnar.kernels import lean
-from matcher.model.graph import Floats, Ints
+from matcher.model.arrays import Floats, Ints
 from matcher.planning.lp.edge_lp import EdgeLP, Flags, totals
 
 _STAGES = 48

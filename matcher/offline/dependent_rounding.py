@@ -8,7 +8,7 @@ was, and the edges at a node are negatively correlated. Flows are counted in who
 import numpy as np
 
 from matcher.columnar.kernels import kernel, lean
-from matcher.model.graph import Floats, Ints
+from matcher.model.arrays import Floats, Ints
 
 ONE = 2**32
 

@@ -9,14 +9,15 @@ import math
 import numpy as np
 
 from matcher.errors import InputError, quoted
-from matcher.model.graph import Floats, Graph, Ints
+from matcher.model.arrays import Floats, Ints
+from matcher.model.graph import Graph
 from matcher.model.market import COVERAGE
 from matcher.offline.allocation import head_counts
 from matcher.offline.dependent_rounding import round_dependently
 from matcher.planning.lp.configurations import FEW_TEAMS, ConfigurationLP, candidates_of
 from matcher.planning.lp.edge_lp import built_in_tasks, edge_lp, tasks_under, totals
 from matcher.planning.lp.online_lp import configure, planning_effort
-from matcher.planning.lp.online_problem import Problem
+from matcher.planning.lp.online_problem import OnlineProblem
 from matcher.planning.lp.solvers import solve_integer, solve_linear
 
 MAX_REPEATED_SEATS = 5_000_000
@@ -26,7 +27,7 @@ MAX_EXACT_TEAMS = 200_000
 class OfflineLP:
     def __init__(self, graph: Graph, deadline: float, *, every_team: bool) -> None:
         self.graph, self.counts = graph, head_counts(graph.market)
-        problem = Problem(graph, self.counts, round(self.counts.sum()))
+        problem = OnlineProblem(graph, self.counts, round(self.counts.sum()))
         built_in = built_in_tasks(graph)
         self.edge_lp = lp = edge_lp(problem, built_in, tight=False)
         self._refuse_too_many_seats()
@@ -91,9 +92,9 @@ class OfflineLP:
         """Outside coverage every further worker adds something, so all of them would be listed."""
         graph = self.graph
         repeats = ~tasks_under(graph, COVERAGE)[graph.edge_task]
-        offered = self.counts[graph.edge_worker] * repeats
-        by_task = totals(graph.edge_task, offered, len(graph.task_capacity))
-        by_worker = totals(graph.edge_worker, offered, len(self.counts))
+        available = self.counts[graph.edge_worker] * repeats
+        by_task = totals(graph.edge_task, available, len(graph.task_capacity))
+        by_worker = totals(graph.edge_worker, available, len(self.counts))
         seats = min(
             np.minimum(by_task, graph.task_capacity).sum(),
             np.minimum(by_worker, self.counts * graph.worker_capacity).sum(),
@@ -105,7 +106,7 @@ class OfflineLP:
             )
 
 
-def _refuse_too_many_teams(problem: Problem) -> None:
+def _refuse_too_many_teams(problem: OnlineProblem) -> None:
     graph, teams = problem.graph, 0.0
     for each in candidates_of(problem, ~built_in_tasks(graph)[graph.edge_task], certain=True):
         teams += each.count_teams()

@@ -8,7 +8,8 @@ from typing import get_args
 import numpy as np
 
 from matcher.errors import InputError, quoted
-from matcher.model.graph import Ints, build_graph
+from matcher.model.arrays import Ints
+from matcher.model.graph import build_graph
 from matcher.model.market import Market
 from matcher.model.validation import checked
 from matcher.offline.allocation import Allocation, Method, deal, shortfalls
@@ -90,7 +91,7 @@ class _Search:
         until = self._after(0.05)
         for _ in range(_DRAWS - 1):
             if self._open and time.monotonic() < until:
-                self._offer(self._lp.draw(self._random))
+                self._consider(self._lp.draw(self._random))
         self._anneal(0)
         self._swap(self._after(0.5))
         if self._lp.entries <= SIMPLEX_ENTRIES:
@@ -117,7 +118,7 @@ class _Search:
         now = time.monotonic()
         return now + share * (self._deadline - now)
 
-    def _offer(self, seats: Ints, *, tie: float = 0) -> None:
+    def _consider(self, seats: Ints, *, tie: float = 0) -> None:
         if (utility := self._lp.value(seats)) > self.utility * (1 - tie):
             self.seats, self.utility = seats, max(utility, self.utility)
 
@@ -128,7 +129,7 @@ class _Search:
             moves = min(1000 * len(edges.edges), max(400_000, 10 * len(edges.edges))) << run
             enough = self.bound * (1 - _TOLERANCE) - self._lp.custom_value(self.seats)
             annealer.anneal(moves, enough, min(deadline, self._deadline), self._random)
-            self._offer(annealer.seats)
+            self._consider(annealer.seats)
 
     def _swap(self, deadline: float) -> None:
         if self._lp.teams is not None and time.monotonic() < deadline:
@@ -136,16 +137,16 @@ class _Search:
             if not self.optimal:
                 swapper.climb(deadline, Random(int(self._random.integers(2**63))))
             swapper.drop_idle(deadline + _TIDY_SECONDS)
-            self._offer(swapper.seats, tie=1e-14)
+            self._consider(swapper.seats, tie=1e-14)
 
     def _branch(self, deadline: float) -> None:
         if self._open:
             seats, bound = self._lp.branch(deadline)
             if seats is not None:
-                self._offer(seats)
+                self._consider(seats)
             self.bound = self._lp.attainable(min(self.bound, bound))
 
     def _tidy(self) -> None:
         """Nobody is kept on a team to which they add nothing."""
-        self._offer(Annealer(self._lp.edge_lp, self.seats, self._lp.margins).seats, tie=1e-14)
+        self._consider(Annealer(self._lp.edge_lp, self.seats, self._lp.margins).seats, tie=1e-14)
         self._swap(self._deadline)

@@ -6,7 +6,8 @@ from random import Random
 
 import numpy as np
 
-from matcher.model.graph import Floats, Graph, Ints
+from matcher.model.arrays import Floats, Ints
+from matcher.model.graph import Graph
 from matcher.model.market import Member
 from matcher.model.utility import team_value
 

@@ -7,7 +7,8 @@ import numpy as np
 from msgspec.structs import replace
 
 from matcher.errors import InputError, quoted
-from matcher.model.graph import Floats, build_graph, scaled_rates
+from matcher.model.arrays import Floats
+from matcher.model.graph import build_graph, scaled_rates
 from matcher.model.market import Market
 from matcher.model.plan import DEFAULT_TABLE_BYTES, POLICIES, Flows, Plan, PolicyName, sealed
 from matcher.model.state import State
@@ -16,7 +17,7 @@ from matcher.planning import resolution
 from matcher.planning.estimate import expected_utility
 from matcher.planning.floors import proven_floor
 from matcher.planning.lp.online_lp import relax
-from matcher.planning.lp.online_problem import Problem, Relaxation
+from matcher.planning.lp.online_problem import OnlineProblem, Relaxation
 from matcher.planning.prices import balance
 from matcher.planning.spot_check import spot_check
 from matcher.policies.board import Board
@@ -48,13 +49,13 @@ def make_plan(
         find_utility(name)
     graph = build_graph(market)
     spot_check(graph)
-    problem = Problem(graph, scaled_rates(market), market.horizon)
+    problem = OnlineProblem(graph, scaled_rates(market), market.horizon)
     draft, setting = Plan(market=market, policy=policy, seed=seed), Setting(_first_period(market))
     return solve_plan(draft, problem, setting, table_bytes, estimate)
 
 
 def solve_plan(
-    draft: Plan, problem: Problem, setting: Setting, table_bytes: int, estimate: bool
+    draft: Plan, problem: OnlineProblem, setting: Setting, table_bytes: int, estimate: bool
 ) -> Plan:
     """Fill in a draft that has its market, policy, seed and place in the market's history."""
     if draft.policy == "lookahead" and draft.market.has_own_utility:
@@ -66,7 +67,7 @@ def solve_plan(
     return sealed(_with_estimate(plan, problem, setting) if estimate else plan)
 
 
-def _with_solution(draft: Plan, problem: Problem, setting: Setting, lp: Relaxation) -> Plan:
+def _with_solution(draft: Plan, problem: OnlineProblem, setting: Setting, lp: Relaxation) -> Plan:
     graph, used = problem.graph, np.flatnonzero(lp.x > 0)
     earned = max(0.0, setting.state.progress.utility) if setting.state else 0.0
     floor = proven_floor(draft.market, draft.policy, lp)
@@ -84,7 +85,7 @@ def _with_solution(draft: Plan, problem: Problem, setting: Setting, lp: Relaxati
 
 
 def _with_prices(
-    plan: Plan, problem: Problem, setting: Setting, lp: Relaxation, table_bytes: int
+    plan: Plan, problem: OnlineProblem, setting: Setting, lp: Relaxation, table_bytes: int
 ) -> Plan:
     board = Board(problem.graph, problem.rates, problem.horizon, np.array(plan.prices), lp.x)
     board.resume(problem.free_slots(), problem.need_counts())
@@ -94,12 +95,12 @@ def _with_prices(
     return replace(plan, prices=tuple(prices.tolist()), resolution=tables)
 
 
-def _with_estimate(plan: Plan, problem: Problem, setting: Setting) -> Plan:
+def _with_estimate(plan: Plan, problem: OnlineProblem, setting: Setting) -> Plan:
     expected = expected_utility(plan, problem.graph, setting.state, setting.period)
     return replace(plan, expected=expected)
 
 
-def _better_in_simulation(draft: Plan, problem: Problem, setting: Setting) -> Plan:
+def _better_in_simulation(draft: Plan, problem: OnlineProblem, setting: Setting) -> Plan:
     """Lookahead needs a formula for what a task expects, and a user's utility gives none."""
     lp = relax(problem, tight=False)
     rounding, greedy = (

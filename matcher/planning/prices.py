@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from matcher.model.graph import Floats, Ints
+from matcher.model.arrays import Floats, Ints
 from matcher.model.plan import Resolution
 from matcher.policies.board import Board
 from matcher.policies.layout import NO_TABLE
-from matcher.policies.lookahead.table_sizes import Offers, on_all_cores, size_tables
+from matcher.policies.lookahead.table_sizes import Supply, on_all_cores, size_tables
 from matcher.policies.lookahead.task_program import demand, time_grid
 from matcher.policies.lookahead.value_tables import knee
 
@@ -26,38 +26,38 @@ def balance(board: Board, resolution: Resolution, lives: Floats, steps: int) -> 
     """
     profiles, edges = board.arrays.profiles, board.arrays.edges
     everything = np.arange(len(edges))
-    offers = Offers.among(board, everything, 0)
+    supply = Supply.among(board, everything, 0)
     tasks = board.arrays.tasks
-    tasks[:] = size_tables(board, offers, resolution)
+    tasks[:] = size_tables(board, supply, resolution)
     priced = (tasks["table_kind"] != NO_TABLE) & (tasks["free"] > 0) & (lives > 0)
-    times = time_grid(board.horizon, knee(board, offers), _TIMES)
-    supply = _supply(board, lives, priced)
+    times = time_grid(board.horizon, knee(board, supply), _TIMES)
+    slots_coming = _slots_coming(board, lives, priced)
     scale = _typical_gains(board)
     for step in range(1, steps + 1):
-        bought = _demand(board, offers, np.flatnonzero(priced), times, lives)
-        excess = np.clip((bought - supply) / np.maximum(supply, 1e-9), -1, 1)
+        bought = _demand(board, supply, np.flatnonzero(priced), times, lives)
+        excess = np.clip((bought - slots_coming) / np.maximum(slots_coming, 1e-9), -1, 1)
         profiles["price"] = np.maximum(0, profiles["price"] + _STEP * scale * excess / step**0.5)
-        offers = Offers.among(board, everything, 0)
+        supply = Supply.among(board, everything, 0)
     prices: Floats = profiles["price"] + _MARKUP * scale
     return prices
 
 
-def _demand(board: Board, offers: Offers, tasks: Ints, times: Floats, lives: Floats) -> Floats:
+def _demand(board: Board, supply: Supply, tasks: Ints, times: Floats, lives: Floats) -> Floats:
     parts = on_all_cores(
-        lambda part: demand(board.arrays, part, offers.starts, offers.edges, times, lives), tasks
+        lambda part: demand(board.arrays, part, supply.starts, supply.edges, times, lives), tasks
     )
     total: Floats = np.sum(parts, axis=0)
     return total
 
 
-def _supply(board: Board, lives: Floats, priced: NDArray[np.bool_]) -> Floats:
+def _slots_coming(board: Board, lives: Floats, priced: NDArray[np.bool_]) -> Floats:
     """The slots that each type brings while its tasks live, less the LP's for unpriced tasks."""
     profiles, edges = board.arrays.profiles, board.arrays.edges
     drawn = np.bincount(edges["profile"], edges["draw"] * ~priced[edges["task"]], len(profiles))
     living = _mean_by_type(board, lives[edges["task"]], priced[edges["task"]])
     slots = np.maximum(0, profiles["capacity"] * living - drawn)
-    supply: Floats = slots * profiles["chance"] * board.horizon
-    return supply
+    slots_coming: Floats = slots * profiles["chance"] * board.horizon
+    return slots_coming
 
 
 def _typical_gains(board: Board) -> Floats:

@@ -7,10 +7,11 @@ from msgspec.structs import replace
 from scipy.special import gammaln
 
 from matcher.engine.pace import forecast_of, outlook
-from matcher.model.graph import Floats, build_graph, scaled_rates
+from matcher.model.arrays import Floats
+from matcher.model.graph import build_graph, scaled_rates
 from matcher.model.plan import DEFAULT_TABLE_BYTES, Basis, Plan
 from matcher.model.state import State
-from matcher.planning.lp.online_problem import Problem
+from matcher.planning.lp.online_problem import OnlineProblem
 from matcher.planning.planner import Setting, solve_plan
 
 VOLUME_DRIFT = 1.2
@@ -31,7 +32,7 @@ def replan(plan: Plan, state: State, offset: int, *, estimate: bool = True) -> P
         for number, task in enumerate(state.tasks)
         if task in state.teams
     }
-    problem = Problem(build_graph(market), horizon * _mix(plan, observed), horizon, teams)
+    problem = OnlineProblem(build_graph(market), horizon * _mix(plan, observed), horizon, teams)
     known_pace = pace if math.isfinite(pace) else 0.0
     basis = Basis(
         state.origin, offset, state.progress.arrivals, known_pace, tuple(observed.tolist())

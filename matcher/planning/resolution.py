@@ -6,7 +6,7 @@ from msgspec.structs import replace
 from matcher.model.plan import Resolution
 from matcher.policies.board import Board
 from matcher.policies.layout import BY_SHARE
-from matcher.policies.lookahead.table_sizes import CELL_BYTES, Offers, cells, size_tables
+from matcher.policies.lookahead.table_sizes import CELL_BYTES, Supply, cells, size_tables
 from matcher.policies.lookahead.task_states import TEAMS
 
 # (times, exact skills, levels), finest first. Only what is stored gets coarser, never the steps.
@@ -19,11 +19,11 @@ _MOST_STEPS, _FEWEST_STEPS = 25, 6
 
 
 def for_tables(board: Board, table_bytes: int) -> Resolution:
-    offers = Offers.among(board, np.arange(board.used["edges"]), 0)
+    supply = Supply.among(board, np.arange(board.used["edges"]), 0)
     for times, exact_skills, levels in _LADDER:
         resolution = Resolution(times, exact_skills, levels, table_bytes)
-        resolution = _within(board, offers, resolution, _TABLE_WORK)
-        size = cells(size_tables(board, offers, resolution)).sum() * CELL_BYTES
+        resolution = _within(board, supply, resolution, _TABLE_WORK)
+        size = cells(size_tables(board, supply, resolution)).sum() * CELL_BYTES
         if size <= table_bytes:
             break
     return resolution
@@ -31,21 +31,21 @@ def for_tables(board: Board, table_bytes: int) -> Resolution:
 
 def for_prices(board: Board, tables: Resolution) -> tuple[Resolution, int]:
     """The programs to solve while looking for prices, and how many times."""
-    offers = Offers.among(board, np.arange(board.used["edges"]), 0)
-    resolution = _within(board, offers, tables, _PRICE_WORK / _MOST_STEPS)
-    steps = _PRICE_WORK / max(1, _work(board, offers, resolution))
+    supply = Supply.among(board, np.arange(board.used["edges"]), 0)
+    resolution = _within(board, supply, tables, _PRICE_WORK / _MOST_STEPS)
+    steps = _PRICE_WORK / max(1, _work(board, supply, resolution))
     return resolution, int(np.clip(steps, _FEWEST_STEPS, _MOST_STEPS))
 
 
-def _within(board: Board, offers: Offers, resolution: Resolution, work: float) -> Resolution:
-    while resolution.exact_skills > _ALWAYS_EXACT and _work(board, offers, resolution) > work:
+def _within(board: Board, supply: Supply, resolution: Resolution, work: float) -> Resolution:
+    while resolution.exact_skills > _ALWAYS_EXACT and _work(board, supply, resolution) > work:
         resolution = replace(resolution, exact_skills=resolution.exact_skills - 1)
     return resolution
 
 
-def _work(board: Board, offers: Offers, resolution: Resolution) -> float:
-    tasks = size_tables(board, offers, resolution)
-    moves = np.diff(offers.starts).astype(float)
+def _work(board: Board, supply: Supply, resolution: Resolution) -> float:
+    tasks = size_tables(board, supply, resolution)
+    moves = np.diff(supply.starts).astype(float)
     by_share = tasks["table_kind"] == BY_SHARE
     moves = np.where(by_share, moves * TEAMS, np.minimum(moves, tasks["shapes"]))
     # A task with more slots accepts more often, and so takes more steps.

@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from matcher.model.graph import Ints
+from matcher.model.arrays import Ints
 from matcher.policies.board import Board
 from matcher.policies.layout import Run
 

@@ -3,6 +3,7 @@
 import math
 
 from matcher.columnar.kernels import inner, lean
+from matcher.model.arrays import Records, Row
 from matcher.policies.layout import (
     ANONYMOUS,
     ASSIGNED,
@@ -16,8 +17,6 @@ from matcher.policies.layout import (
     SCRATCH,
     TASKS_FULL,
     Arrays,
-    Records,
-    Row,
     Run,
 )
 
@@ -33,22 +32,22 @@ def falloff(kind: int, count: int) -> float:
 
 
 @inner
-def gain_of(market: Arrays, edge: Row) -> float:
-    if market.tasks[edge.task].kind == CUSTOM:
+def gain_of(arrays: Arrays, edge: Row) -> float:
+    if arrays.tasks[edge.task].kind == CUSTOM:
         return float(edge.gain)
     gain = 0.0
     for link in range(edge.first_link, edge.last_link):
-        gain += market.needs[market.links[link]].margin
+        gain += arrays.needs[arrays.links[link]].margin
     return gain
 
 
 @inner
-def is_member(market: Arrays, task: Row, worker: int) -> bool:
+def is_member(arrays: Arrays, task: Row, worker: int) -> bool:
     if worker == ANONYMOUS or not task.workers >> (worker & 63) & 1:
         return False
     seat = task.newest
-    while seat >= 0 and market.seats[seat].worker != worker:
-        seat = market.seats[seat].older
+    while seat >= 0 and arrays.seats[seat].worker != worker:
+        seat = arrays.seats[seat].older
     return bool(seat >= 0)
 
 
@@ -70,41 +69,41 @@ def rank(run: Run, count: int, capacity: int, edge: int, score: float) -> int:
 
 
 @inner
-def settle(market: Arrays, run: Run, at: int, count: int, passed_over: int) -> None:
+def settle(arrays: Arrays, run: Run, at: int, count: int, passed_over: int) -> None:
     """Seat an arrival on the first `count` of the best edges, or record why there are none."""
     arrival, tally = run.arrivals[at], run.tally[0]
     for position in range(count):
-        edge = market.edges[run.best[position]]
-        task, pick = market.tasks[edge.task], run.picks[tally.picks]
-        pick.task, pick.arrival, pick.gain = edge.task, at, gain_of(market, edge)
+        edge = arrays.edges[run.best[position]]
+        task, pick = arrays.tasks[edge.task], run.picks[tally.picks]
+        pick.task, pick.arrival, pick.gain = edge.task, at, gain_of(arrays, edge)
         for link in range(edge.first_link, edge.last_link):
-            need = market.links[link]
-            if market.needs[need].margin > 0:
+            need = arrays.links[link]
+            if arrays.needs[need].margin > 0:
                 run.covered[tally.covered] = need
                 tally.covered += 1
-            market.needs[need].count += 1
+            arrays.needs[need].count += 1
         pick.last_covered = tally.covered
-        seat = market.seats[tally.seats]
+        seat = arrays.seats[tally.seats]
         seat.worker, seat.older = arrival.worker, task.newest
-        seat.type = market.profiles[arrival.profile].type
+        seat.type = arrays.profiles[arrival.profile].type
         task.newest = tally.seats
         task.workers |= 1 << (arrival.worker & 63)
         task.free -= 1
-        refresh(market, edge.task)
+        refresh(arrays, edge.task)
         tally.utility += pick.gain
         tally.seats += 1
         tally.picks += 1
     arrival.last_pick = tally.picks
-    arrival.reason = ASSIGNED if count else _reason(market, arrival, passed_over)
+    arrival.reason = ASSIGNED if count else _reason(arrays, arrival, passed_over)
 
 
 @inner
-def refresh(market: Arrays, number: int) -> None:
+def refresh(arrays: Arrays, number: int) -> None:
     """Derive a task's figures from its counts alone, so that a restored one is the same."""
-    task, glance = market.tasks[number], market.glances[number]
+    task, glance = arrays.tasks[number], arrays.glances[number]
     unmet, share, last_slot = 0, 0.0, 0.0
     for at in range(task.last_need - task.first_need):
-        need = market.needs[task.first_need + at]
+        need = arrays.needs[task.first_need + at]
         left = falloff(task.kind, need.count)
         need.margin = need.unit * left
         share += need.stake * left
@@ -130,24 +129,24 @@ def cell(task: Row, slots: int, shape: int) -> int:
 
 
 @lean
-def refresh_tasks(market: Arrays, first: int, last: int) -> None:
+def refresh_tasks(arrays: Arrays, first: int, last: int) -> None:
     for task in range(first, last):
-        refresh(market, task)
+        refresh(arrays, task)
 
 
 @lean
-def unseat(market: Arrays, number: int, younger: int) -> None:
+def unseat(arrays: Arrays, number: int, younger: int) -> None:
     """Free the seat of a task that has `younger` seats after it."""
-    task = market.tasks[number]
+    task = arrays.tasks[number]
     seat, after = task.newest, -1
     for _ in range(younger):
-        seat, after = market.seats[seat].older, seat
+        seat, after = arrays.seats[seat].older, seat
     if after < 0:
-        task.newest = market.seats[seat].older
+        task.newest = arrays.seats[seat].older
     else:
-        market.seats[after].older = market.seats[seat].older
+        arrays.seats[after].older = arrays.seats[seat].older
     task.free += 1
-    refresh(market, number)
+    refresh(arrays, number)
 
 
 @lean
@@ -165,14 +164,14 @@ def measure(profiles: Records, arrivals: Records, most: int) -> tuple[int, int, 
 
 
 @inner
-def _reason(market: Arrays, arrival: Row, passed_over: int) -> int:
-    profile = market.profiles[arrival.profile]
+def _reason(arrays: Arrays, arrival: Row, passed_over: int) -> int:
+    profile = arrays.profiles[arrival.profile]
     reason = NO_ELIGIBLE_TASK
     for at in range(profile.first_edge, profile.last_edge):
-        edge = market.edges[at]
-        task = market.tasks[edge.task]
+        edge = arrays.edges[at]
+        task = arrays.tasks[edge.task]
         if task.free > 0:
-            if gain_of(market, edge) > 0 and not is_member(market, task, arrival.worker):
+            if gain_of(arrays, edge) > 0 and not is_member(arrays, task, arrival.worker):
                 return passed_over
             reason = NOTHING_TO_ADD
         elif task.open:

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from matcher.model.graph import Floats, Graph, Ints
+from matcher.model.arrays import Floats, Ints, Records
+from matcher.model.graph import Graph
 from matcher.model.market import COVERAGE, DIVERSITY, Market, Task
 from matcher.policies import layout
 from matcher.policies.assigning import refresh_tasks
-from matcher.policies.layout import Arrays, Records
+from matcher.policies.layout import Arrays
 
 Reach = Mapping[int, Sequence[int]]
 """For each task of a profile, or each profile of a task: the needs met, in order."""

@@ -5,10 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from matcher.model.graph import Floats
-
-Records = NDArray[Any]
-Row = Any  # one element of Records
+from matcher.model.arrays import Floats, Records
 
 # Kinds of task.
 COVERS, DIVERSIFIES, CUSTOM = range(3)

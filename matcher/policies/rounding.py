@@ -3,11 +3,11 @@
 import numpy as np
 
 from matcher.columnar.kernels import inner, lean
-from matcher.model.graph import Ints
+from matcher.model.arrays import Ints, Row
 from matcher.policies.assigning import is_member, settle
 from matcher.policies.board import Board
 from matcher.policies.greedy import largest_gains
-from matcher.policies.layout import COVERS, NOT_DRAWN, Arrays, Row, Run
+from matcher.policies.layout import COVERS, NOT_DRAWN, Arrays, Run
 
 
 class Rounding:
@@ -31,13 +31,13 @@ def _uniform(arrival: Row) -> float:
 
 
 @inner
-def _draw(market: Arrays, run: Run, arrival: Row) -> int:
+def _draw(arrays: Arrays, run: Run, arrival: Row) -> int:
     """Dependent rounding (Gandhi et al.) on a star: each step settles one edge of a pair."""
-    profile = market.profiles[arrival.profile]
+    profile = arrays.profiles[arrival.profile]
     count, held, mass = 0, -1, 0.0
     for at in range(profile.first_edge, profile.last_edge):
-        p = market.edges[at].draw
-        if p == 0 or not market.tasks[market.edges[at].task].open:
+        p = arrays.edges[at].draw
+        if p == 0 or not arrays.tasks[arrays.edges[at].task].open:
             continue
         mass += p
         if mass < 1:
@@ -57,32 +57,32 @@ def _draw(market: Arrays, run: Run, arrival: Row) -> int:
 
 
 @inner
-def _matched_before(market: Arrays, task: Row, worker_type: int) -> bool:
+def _matched_before(arrays: Arrays, task: Row, worker_type: int) -> bool:
     seat = task.newest
-    while seat >= 0 and market.seats[seat].type != worker_type:
-        seat = market.seats[seat].older
+    while seat >= 0 and arrays.seats[seat].type != worker_type:
+        seat = arrays.seats[seat].older
     return bool(seat >= 0)
 
 
 @inner
-def _takeable(market: Arrays, run: Run, arrival: Row, drawn: int) -> int:
+def _takeable(arrays: Arrays, run: Run, arrival: Row, drawn: int) -> int:
     count = 0
     for position in range(drawn):
-        task = market.tasks[market.edges[run.best[position]].task]
-        if task.free <= 0 or is_member(market, task, arrival.worker):
+        task = arrays.tasks[arrays.edges[run.best[position]].task]
+        if task.free <= 0 or is_member(arrays, task, arrival.worker):
             continue
-        if task.kind != COVERS or not _matched_before(market, task, arrival.profile):
+        if task.kind != COVERS or not _matched_before(arrays, task, arrival.profile):
             run.best[count] = run.best[position]
             count += 1
     return count
 
 
 @lean
-def _decide(market: Arrays, run: Run) -> None:
+def _decide(arrays: Arrays, run: Run) -> None:
     for at in range(len(run.arrivals)):
         arrival = run.arrivals[at]
-        if market.profiles[arrival.profile].type == arrival.profile:
-            count = _takeable(market, run, arrival, _draw(market, run, arrival))
+        if arrays.profiles[arrival.profile].type == arrival.profile:
+            count = _takeable(arrays, run, arrival, _draw(arrays, run, arrival))
         else:
-            count = largest_gains(market, run, arrival)
-        settle(market, run, at, count, NOT_DRAWN)
+            count = largest_gains(arrays, run, arrival)
+        settle(arrays, run, at, count, NOT_DRAWN)

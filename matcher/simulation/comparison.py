@@ -7,14 +7,15 @@ import numpy as np
 
 from matcher.engine import Prepared
 from matcher.errors import InputError, quoted
+from matcher.model.arrays import Ints
 from matcher.model.events import Record
-from matcher.model.graph import Ints, build_graph
+from matcher.model.graph import build_graph
 from matcher.model.market import Market
 from matcher.model.plan import DEFAULT_TABLE_BYTES, POLICIES, PolicyName
 from matcher.planning.lp import online_lp
 from matcher.planning.planner import make_plan
 from matcher.simulation.playing import play
-from matcher.simulation.results import Simulation, Tally
+from matcher.simulation.results import PolicyTotals, Simulation
 from matcher.simulation.scripts import Scenario, rolls, sample_types, staged, write_script
 
 DEFAULT_RUNS = 20
@@ -43,7 +44,7 @@ def compare(
     graph, players = build_graph(market), []
     for policy in dict.fromkeys(policies):
         plan = make_plan(market, policy, seed=seed, table_bytes=table_bytes, estimate=False)
-        players.append((Prepared(plan, graph), Tally(policy, plan)))
+        players.append((Prepared(plan, graph), PolicyTotals(policy, plan)))
         on_step(1)
 
     bounds, lengths = [], []

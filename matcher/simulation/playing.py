@@ -9,8 +9,8 @@ import numpy as np
 
 from matcher.engine import Engine, Prepared, adopt, prepare
 from matcher.errors import MatcherError
+from matcher.model.arrays import Floats
 from matcher.model.events import Accepted, Arrival, Decision, Declined, Event, Record
-from matcher.model.graph import Floats
 from matcher.planning.replan import drift, replan
 from matcher.simulation.scripts import Scenario, Script
 

@@ -59,7 +59,7 @@ class Simulation(Struct, kw_only=True):
     policies: list[PolicyResult]
 
 
-class Tally:
+class PolicyTotals:
     """One policy's runs so far."""
 
     def __init__(self, policy: PolicyName, plan: Plan) -> None:

@@ -27,7 +27,7 @@ class _Entry:
     unusable: bool = False
 
 
-class Catalog:
+class PlanIndex:
     """Plans stay packed until they are asked for. `report` hears once of each unusable one."""
 
     def __init__(self, report: Callable[[str], None]) -> None:

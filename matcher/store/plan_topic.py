@@ -15,7 +15,7 @@ from matcher.kafka.connection import REQUEST_SECONDS, Connection, started
 from matcher.kafka.topics import Topics, ensure_topics
 from matcher.model.market import Market
 from matcher.model.plan import Plan, sealed
-from matcher.store.plan_index import Catalog
+from matcher.store.plan_index import PlanIndex
 from matcher.store.plan_records import plan_records
 
 log = logging.getLogger(__name__)
@@ -25,9 +25,9 @@ class PlanTopic:
     """The plans topic, read into `catalog`."""
 
     def __init__(
-        self, connection: Connection, consumer: Any, catalog: Catalog, keep_removed: bool
+        self, connection: Connection, consumer: Any, index: PlanIndex, keep_removed: bool
     ) -> None:
-        self.catalog = catalog
+        self.index = index
         self._connection = connection
         self._consumer = consumer
         self._keep_removed = keep_removed
@@ -46,14 +46,14 @@ class PlanTopic:
                 ):
                     patience.reschedule(asyncio.get_running_loop().time() + REQUEST_SECONDS)
                     if record.value is not None or not self._keep_removed:
-                        self.catalog.add(record.key, record.value, record.timestamp / 1000)
-        self.catalog.report_half_written()
+                        self.index.add(record.key, record.value, record.timestamp / 1000)
+        self.index.report_half_written()
 
     async def publish(self, plan: Plan, new_round: bool = False) -> Plan:
         """Write a plan. Returns it as published: with its time, its round, and so a new id."""
         await self.catch_up()
         if plan.basis is None:
-            plan = replace(plan, round=self.catalog.next_round(plan.market.name, new_round))
+            plan = replace(plan, round=self.index.next_round(plan.market.name, new_round))
         plan = await asyncio.to_thread(sealed, replace(plan, created=time.time()))
         *chunks, manifest = await asyncio.to_thread(plan_records, plan)
         await self._write(chunks, [manifest])
@@ -61,10 +61,10 @@ class PlanTopic:
 
     async def retire(self, market: str) -> Plan:
         await self.catch_up()
-        newest = self.catalog.wanted(market, None)
+        newest = self.index.wanted(market, None)
         if newest is None:
-            raise unknown_market(market, self.catalog)
-        if newest.retired and (plan := await self.catalog.load(newest.plan)):
+            raise unknown_market(market, self.index)
+        if newest.retired and (plan := await self.index.load(newest.plan)):
             return plan
         return await self.publish(
             Plan(market=Market(market, (), ()), policy="greedy", retired=True)
@@ -94,7 +94,7 @@ async def open_plans(
     With `keep_removed`, a tombstoned plan stays for as long as Kafka has not compacted it away.
     """
     async with started(connection.consumer(max_partition_fetch_bytes=8 * 2**20)) as consumer:
-        plans = PlanTopic(connection, consumer, Catalog(report), keep_removed)
+        plans = PlanTopic(connection, consumer, PlanIndex(report), keep_removed)
         await plans.catch_up()
         yield plans
 
@@ -117,8 +117,8 @@ def publish(
     return connection.run(work())
 
 
-def unknown_market(market: str, catalog: Catalog) -> InputError:
-    known = ", ".join(map(quoted, sorted(catalog.markets)[:10]))
+def unknown_market(market: str, index: PlanIndex) -> InputError:
+    known = ", ".join(map(quoted, sorted(index.markets)[:10]))
     return InputError(
         f"The market {quoted(market)} has no plan. "
         + (f"Name a published one ({known}), or publish" if known else "Publish")

@@ -49,8 +49,8 @@ class Replanner:
         """Replan on every drift. Once it has found the market, no failure of Kafka ends it."""
         topics = await find_topics(self.connection)
         async with open_plans(self.connection, self.report) as plans:
-            if self.market not in plans.catalog.markets:
-                raise unknown_market(self.market, plans.catalog)
+            if self.market not in plans.index.markets:
+                raise unknown_market(self.market, plans.index)
         self.report(f"Watching {quoted(self.market)} for drift, every {interval:g} s.")
         trouble = None
         while True:
@@ -88,10 +88,10 @@ class Replanner:
             self.connection.settings(), topics.state, topics.home(self.market)
         )
         await plans.catch_up()
-        state, catalog = stored.markets.get(self.market), plans.catalog
-        while wanted := catalog.wanted(self.market, state.origin if state else None):
+        state, index = stored.markets.get(self.market), plans.index
+        while wanted := index.wanted(self.market, state.origin if state else None):
             if self._plan is None or self._plan.id != wanted.plan:
-                self._plan = await catalog.load(wanted.plan)
+                self._plan = await index.load(wanted.plan)
             if self._plan is None:
                 continue
             if wanted.retired:
@@ -104,7 +104,7 @@ class Replanner:
                     "Check that `matcher run` is running."
                 )
             return self._plan, state, stored.checkpoint.offset
-        raise unknown_market(self.market, catalog)
+        raise unknown_market(self.market, index)
 
     async def _replan(self, plans: PlanTopic, plan: Plan, state: State, offset: int) -> Plan:
         return await plans.publish(await in_thread(lambda: self.solve(plan, state, offset)))

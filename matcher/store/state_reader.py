@@ -9,8 +9,8 @@ from matcher.model.state import StateError
 from matcher.store.state_records import (
     CHECKPOINT_KEY,
     Checkpoint,
-    Journal,
-    Stored,
+    StateWriter,
+    StoredPartition,
     decode_checkpoint,
     replay,
 )
@@ -18,7 +18,7 @@ from matcher.store.state_records import (
 _MAX_EMPTY_FETCHES = 140  # half a second each: longer than a transaction can stay open
 
 
-async def read_state(options: Mapping[str, Any], topic: str, partition: int) -> Stored:
+async def read_state(options: Mapping[str, Any], topic: str, partition: int) -> StoredPartition:
     """The last committed state of a partition. `options` are those of an aiokafka client."""
     target = (topic, partition)
     async with Link(options, [topic]) as link:
@@ -40,13 +40,13 @@ async def partitions_recorded(link: Link, topic: str) -> int | None:
     return decode_checkpoint(last.value).partitions if last and last.value else None
 
 
-async def restore(link: Link, target: Target, end: int) -> Stored:
+async def restore(link: Link, target: Target, end: int) -> StoredPartition:
     """The state as of the last checkpoint below the offset `end`."""
     try:
         first = await link.first_offset(target)
         last = await _last_checkpoint(link, target, first, end)
         if last is None or last.value is None:
-            return Stored(Journal(Checkpoint(partitions=0)))
+            return StoredPartition(StateWriter(Checkpoint(partitions=0)))
         checkpoint = decode_checkpoint(last.value)
         records = await _read(link, target, max(first, checkpoint.start), last.offset)
         return replay(checkpoint, ((record.key, record.value) for record in records))

@@ -77,7 +77,7 @@ class _Part(Struct):
 
 
 @dataclass
-class Journal:
+class StateWriter:
     """Turns entries into records, and knows when a generation should end."""
 
     checkpoint: Checkpoint
@@ -117,17 +117,17 @@ class Journal:
 
 
 @dataclass
-class Stored:
+class StoredPartition:
     """One partition as of one checkpoint. Where no node has committed yet, it is empty."""
 
-    journal: Journal
+    writer: StateWriter
     markets: dict[str, State] = field(default_factory=dict)
     ids: bytearray = field(default_factory=bytearray)
     adoptions: list[Adoption] = field(default_factory=list)
 
     @property
     def checkpoint(self) -> Checkpoint:
-        return self.journal.checkpoint
+        return self.writer.checkpoint
 
     def apply(self, entry: Entry) -> None:
         for market in entry.dropped:
@@ -151,14 +151,16 @@ def decode_checkpoint(value: bytes) -> Checkpoint:
     return _decoded(value, Checkpoint, json=True)
 
 
-def replay(checkpoint: Checkpoint, records: Iterable[tuple[bytes | None, bytes | None]]) -> Stored:
+def replay(
+    checkpoint: Checkpoint, records: Iterable[tuple[bytes | None, bytes | None]]
+) -> StoredPartition:
     """The state, from the committed records between `checkpoint.start` and the checkpoint."""
-    stored = Stored(Journal(checkpoint))
-    journal, number = stored.journal, 0
+    stored = StoredPartition(StateWriter(checkpoint))
+    writer, number = stored.writer, 0
     pieces: list[bytes] = []
     for key, value in records:
         if key == CHECKPOINT_KEY:
-            journal.later_cost += _COMMIT_COST
+            writer.later_cost += _COMMIT_COST
         if value is None or key != b"%d" % number or number == checkpoint.parts:
             continue
         _check_format(_decoded(value, Versioned).format)
@@ -170,10 +172,10 @@ def replay(checkpoint: Checkpoint, records: Iterable[tuple[bytes | None, bytes |
         if part.last:
             data, pieces = b"".join(pieces), []
             stored.apply(_decoded(data, Entry))
-            if journal.first_cost:
-                journal.later_cost += len(data)
+            if writer.first_cost:
+                writer.later_cost += len(data)
             else:
-                journal.first_cost = len(data)
+                writer.first_cost = len(data)
     if number != checkpoint.parts or pieces:
         raise _damaged(f"part {number} of generation {checkpoint.generation} is missing")
     return stored

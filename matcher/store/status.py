@@ -11,7 +11,7 @@ from matcher.kafka.protocol import Link
 from matcher.kafka.topics import find_topics
 from matcher.model.plan import Plan
 from matcher.model.state import State
-from matcher.store.plan_index import Catalog
+from matcher.store.plan_index import PlanIndex
 from matcher.store.plan_topic import open_plans, unknown_market
 from matcher.store.state_reader import read_state
 
@@ -58,12 +58,12 @@ async def read_status(
             end = await link.end_offset((topics.events, number), committed=True)
             status.lag += max(0, end - served)
     async with open_plans(connection, report, keep_removed=True) as plans:
-        catalog = plans.catalog
-    for market in sorted({*states, *catalog.markets}) if only is None else [only]:
+        index = plans.index
+    for market in sorted({*states, *index.markets}) if only is None else [only]:
         state = states.get(market)
-        plan = await catalog.load(state.plan) if state else await _first_plan(catalog, market)
+        plan = await index.load(state.plan) if state else await _first_plan(index, market)
         if state is not None:
-            summary = _live(state, topics.home(market), catalog)
+            summary = _live(state, topics.home(market), index)
         elif plan is not None:
             summary = Summary(
                 market=market,
@@ -77,7 +77,7 @@ async def read_status(
         elif only is None:
             continue
         else:
-            raise unknown_market(market, catalog)
+            raise unknown_market(market, index)
         if plan is not None and not plan.retired:
             summary.policy, summary.bound, summary.expected = plan.policy, plan.bound, plan.expected
         if plan and state and only is not None:
@@ -86,15 +86,15 @@ async def read_status(
     return status
 
 
-async def _first_plan(catalog: Catalog, market: str) -> Plan | None:
-    while manifest := catalog.wanted(market, None):
-        if plan := await catalog.load(manifest.plan):
+async def _first_plan(index: PlanIndex, market: str) -> Plan | None:
+    while manifest := index.wanted(market, None):
+        if plan := await index.load(manifest.plan):
             return plan
     return None
 
 
-def _live(state: State, partition: int, catalog: Catalog) -> Summary:
-    wanted = catalog.wanted(state.market, state.origin)
+def _live(state: State, partition: int, index: PlanIndex) -> Summary:
+    wanted = index.wanted(state.market, state.origin)
     seats = [seat for team in state.teams.values() for seat in team]
     return Summary(
         market=state.market,

@@ -5,7 +5,7 @@ import json
 from dataclasses import dataclass, field
 
 from matcher.audit.findings import Findings
-from matcher.audit.outputs import Forwards, Log
+from matcher.audit.outputs import Forwards, PartitionLog
 from matcher.audit.partition import Partition, Walk
 from matcher.store.plan_topic import open_plans
 from matcher.store.state_reader import read_state
@@ -52,10 +52,8 @@ class History:
     def read(cls, kafka):
         async def plans():
             async with open_plans(kafka.connection, keep_removed=True) as topic:
-                ids = [
-                    m.plan for name in topic.catalog.markets for m in topic.catalog.manifests(name)
-                ]
-                return {plan: await topic.catalog.load(plan) for plan in ids}
+                ids = [m.plan for name in topic.index.markets for m in topic.index.manifests(name)]
+                return {plan: await topic.index.load(plan) for plan in ids}
 
         numbers = range(kafka.partitions())
         states = [stored(kafka, number) for number in numbers]
@@ -79,7 +77,7 @@ class History:
         findings, forwards = Findings(), Forwards()
         for number, state in enumerate(self.stored):
             logs = [
-                Log(
+                PartitionLog(
                     topic,
                     self.firsts.get((topic, number), 0),
                     2**62 if early is None else early.get((topic, number), 0),

@@ -9,7 +9,7 @@ import pytest
 from xxhash import xxh64_intdigest
 
 from matcher.columnar import event_batch
-from matcher.columnar.event_batch import DETAILED, OTHER, PLAIN, TICK, Columns, worker_hash
+from matcher.columnar.event_batch import DETAILED, OTHER, PLAIN, TICK, EventBatch, worker_hash
 from matcher.model import limits
 from matcher.model.events import Arrival, Rejection, TaskClosed, Tick, decode_event
 from tests.mutations import mutations
@@ -22,7 +22,7 @@ spelled = msgspec.json.encode
 def read(values):
     ends = np.cumsum([len(value or b"") for value in values])
     spans = [(-1, -1) if v is None else (e - len(v), e) for v, e in zip(values, ends, strict=True)]
-    return Columns.read(b"".join(filter(None, values)), np.array(spans))
+    return EventBatch.read(b"".join(filter(None, values)), np.array(spans))
 
 
 def assert_holds(found, events):
@@ -41,7 +41,7 @@ def assert_agrees(values):
     events = {n: event for n, event in enumerate(decoded) if not isinstance(event, Rejection)}
     assert rejections == {n: event for n, event in enumerate(decoded) if n not in events}
     assert found.sources.tolist() == list(events)
-    assert found.kinds.tolist() == Columns.of(list(events.values())).kinds.tolist()
+    assert found.kinds.tolist() == EventBatch.of(list(events.values())).kinds.tolist()
     assert_holds(found, list(events.values()))
     return len(events)
 
@@ -78,19 +78,19 @@ def test_events_made_in_python_keep_their_names_and_kinds():
         Tick("t", "n"),
         TaskClosed("d", "m", "task"),
     ]
-    found = Columns.of(events)
+    found = EventBatch.of(events)
     assert_holds(found, events)
     assert_holds(found[np.array([3, 0])][1:], events[:1])
     assert found.kinds.tolist() == [PLAIN, DETAILED, DETAILED, TICK, OTHER]
     assert found.worker_hashes.astype(bool).tolist() == [True, False, True, False, False]
     assert dict(found.types_by_market()) == {"m": ["w", None], "n": ["w", None]}
-    assert dict(Columns.of([]).types_by_market()) == {}
+    assert dict(EventBatch.of([]).types_by_market()) == {}
 
 
 def test_random_numbers_and_digests_are_the_documented_hashes():
     draw = random.Random(0)
     names = ["".join(draw.choices('ab"\\\n\x1f\x7fé😀/', k=size)) for size in range(1, 100)]
-    found = Columns.of([Arrival(name, name[::-1]) for name in names])
+    found = EventBatch.of([Arrival(name, name[::-1]) for name in names])
 
     def xxh64(name, seed):
         return xxh64_intdigest(json.dumps(name, ensure_ascii=False).encode(), seed)
@@ -103,5 +103,5 @@ def test_random_numbers_and_digests_are_the_documented_hashes():
 
 def test_an_id_counts_within_its_market_only():
     pairs = [("a", "bc"), ("ab", "c"), ("a", "b"), ("b", "a"), ("b", "b")]
-    digests = Columns.of([Arrival(id, market) for market, id in pairs]).digests()
+    digests = EventBatch.of([Arrival(id, market) for market, id in pairs]).digests()
     assert len(np.unique(digests)) == 2 * len(pairs)

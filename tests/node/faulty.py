@@ -20,7 +20,7 @@ from matcher.store import state_records
 
 def signal_after(step, number):
     if step == "restore":
-        state_records.Stored.apply = lambda *_: os.kill(os.getpid(), number)
+        state_records.StoredPartition.apply = lambda *_: os.kill(os.getpid(), number)
         return
     original, calls = getattr(Link, step), itertools.count(1)
 

@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 from matcher.model.graph import build_graph, scaled_rates
 from matcher.model.market import Market, Member, Task, WorkerType
 from matcher.model.utility import register_utility, skill_counts, team_value
-from matcher.planning.lp.online_problem import Problem
+from matcher.planning.lp.online_problem import OnlineProblem
 
 OWN = "capped-sum"
 MIXED = ("coverage", "diversity", OWN)
@@ -45,7 +45,7 @@ def random_market(seed, utilities, tasks=3, types=4, slots=(0, 1, 2, 2, 3), rate
 
 
 def problem_of(market, teams=None):
-    return Problem(build_graph(market), scaled_rates(market), market.horizon, teams or {})
+    return OnlineProblem(build_graph(market), scaled_rates(market), market.horizon, teams or {})
 
 
 def may_take(worker, task):

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from msgspec.structs import replace
 
-from matcher.store.plan_index import Catalog
+from matcher.store.plan_index import PlanIndex
 from matcher.store.plan_records import PlanError, assemble, decode_manifest
 
 FIXTURE = Path(__file__).with_name("fixtures") / "plans-topic-1.json"
@@ -23,12 +23,12 @@ def stored_records():
 
 def read(records):
     reports = []
-    catalog = Catalog(reports.append)
+    index = PlanIndex(reports.append)
     for key, value in records:
-        catalog.add(key, value, 0)
-    catalog.report_half_written()
-    manifest = catalog.wanted("reviews", None)
-    return manifest and asyncio.run(catalog.load(manifest.plan)), reports
+        index.add(key, value, 0)
+    index.report_half_written()
+    manifest = index.wanted("reviews", None)
+    return manifest and asyncio.run(index.load(manifest.plan)), reports
 
 
 def mangled(data, rng):

@@ -34,8 +34,8 @@ def on_plans(kafka, action):
 
 def next_plan(kafka, origin=None, current=None):
     async def choose(plans):
-        while (manifest := plans.catalog.wanted("m", origin)) and manifest.plan != current:
-            if plan := await plans.catalog.load(manifest.plan):
+        while (manifest := plans.index.wanted("m", origin)) and manifest.plan != current:
+            if plan := await plans.index.load(manifest.plan):
                 return plan
         return None
 
@@ -122,7 +122,7 @@ def test_pruning_keeps_the_adopted_plan_its_origin_newer_plans_and_other_markets
     kafka.produce([b"\x01"], "plans", key=b"abandoned/0", timestamp=time.time() - 7200)
 
     async def unneeded(plans):
-        return plans.catalog.superseded("m", adopted.id) + plans.catalog.abandoned()
+        return plans.index.superseded("m", adopted.id) + plans.index.abandoned()
 
     for key in on_plans(kafka, unneeded)[0]:
         kafka.produce([None], "plans", key=key)

@@ -8,7 +8,7 @@ from pathlib import Path
 import msgspec
 import pytest
 
-from matcher.columnar.event_batch import Columns
+from matcher.columnar.event_batch import EventBatch
 from matcher.engine import Engine, prepare
 from matcher.kafka.dead_letters import DeadLetter, Place, origin_of
 from matcher.kafka.record_batches import Fetched, pack, unpack
@@ -19,7 +19,7 @@ from matcher.store.state_records import (
     Adoption,
     Checkpoint,
     Entry,
-    Journal,
+    StateWriter,
     decode_checkpoint,
     replay,
 )
@@ -35,17 +35,19 @@ def restored(records):
 def written(batches=3):
     """The records of a snapshot and some deltas, and the state that they stand for."""
     plan = plan_of(tasks=2, capacity=3, accept_within=60)
-    engine, journal = Engine(prepare(plan)), Journal(Checkpoint(partitions=2))
+    engine, writer = Engine(prepare(plan)), StateWriter(Checkpoint(partitions=2))
     adoption = Adoption("north", plan.id, 0, 0, False, plan.id)
-    records = journal.start_over(
+    records = writer.start_over(
         Entry({"north": encode_state(engine.snapshot())}, adoptions=[adoption]), 0
     )
     for number in range(batches):
         events = decode_events([json.dumps(event).encode() for event in arrivals([number])])
         engine.process(events, [1000.0 + number])
-        journal.checkpoint.offset += 1
+        writer.checkpoint.offset += 1
         deltas = {"north": encode_state(engine.delta())}
-        records += journal.append(Entry(deltas=deltas, ids=Columns.of(events).digests().tobytes()))
+        records += writer.append(
+            Entry(deltas=deltas, ids=EventBatch.of(events).digests().tobytes())
+        )
     return records, engine.snapshot()
 
 
@@ -65,12 +67,12 @@ def test_a_snapshot_and_its_deltas_give_the_state_back():
 
 @pytest.mark.parametrize("compacted", [False, True])
 def test_a_new_generation_leaves_nothing_of_the_last_one(compacted):
-    journal = Journal(Checkpoint(partitions=1))
-    records = journal.start_over(Entry(), 0)
-    while not journal.outgrown:
-        records += journal.append(Entry(ids=b"old id, 16 bytes" * 1000))
+    writer = StateWriter(Checkpoint(partitions=1))
+    records = writer.start_over(Entry(), 0)
+    while not writer.outgrown:
+        records += writer.append(Entry(ids=b"old id, 16 bytes" * 1000))
     ids = random.Random(0).randbytes(2_000_000)
-    records += journal.start_over(Entry(ids=ids), 0)
+    records += writer.start_over(Entry(ids=ids), 0)
     if compacted:
         last = {key: at for at, (key, _) in enumerate(records)}
         records = [pair for at, pair in enumerate(records) if last[pair[0]] == at and pair[1]]
@@ -80,13 +82,13 @@ def test_a_new_generation_leaves_nothing_of_the_last_one(compacted):
 
 
 def test_many_small_commits_end_a_generation_even_across_restores():
-    records = Journal(Checkpoint(partitions=1)).start_over(Entry(), 0)
+    records = StateWriter(Checkpoint(partitions=1)).start_over(Entry(), 0)
     for _ in range(11):
-        journal = restored(records).journal
-        assert journal.outgrown == (len(records) > 1000)
+        writer = restored(records).writer
+        assert writer.outgrown == (len(records) > 1000)
         for _ in range(100):
-            records += journal.append(Entry())
-    assert restored(records).journal.outgrown
+            records += writer.append(Entry())
+    assert restored(records).writer.outgrown
 
 
 def test_a_missing_part_or_a_newer_format_is_refused():
@@ -110,7 +112,7 @@ def test_state_records_of_format_1_still_open():
     assert [adoption.plan for adoption in stored.adoptions] == [state.plan]
     # Were the digest to change, an upgrade would forget every id.
     events = decode_events([json.dumps(event).encode() for event in arrivals(range(3))])
-    assert stored.ids == Columns.of(events).digests().tobytes()
+    assert stored.ids == EventBatch.of(events).digests().tobytes()
 
 
 def test_a_dead_letter_of_the_first_release_still_opens():
@@ -138,7 +140,7 @@ def test_every_fuzzed_event_is_rejected_or_has_a_digest():
     seeds += [json.dumps({"event": "task_opened", "id": "e", "market": "m", "task": task}).encode()]
     events = decode_events([mutated(draw.choice(seeds), draw) for _ in range(50_000)])
     served = [event for event in events if not isinstance(event, Rejection)]
-    assert 0 < len(Columns.of(served).digests()) < len(events)
+    assert 0 < len(EventBatch.of(served).digests()) < len(events)
 
 
 def test_a_fuzzed_batch_gives_its_own_records_or_none():

@@ -9,7 +9,7 @@ import msgspec
 from matcher.errors import InputError, quoted
 from matcher.files.market.document import Rules
 from matcher.files.market.json_market import document_market, parse_market
-from matcher.files.market.table_finder import Book, folder_sheets
+from matcher.files.market.table_finder import MarketTables, folder_sheets
 from matcher.files.market.table_market import table_market
 from matcher.files.problems import Problems, remarks
 from matcher.files.tabular.text import name_from, read_text
@@ -34,10 +34,14 @@ def read_market(source: Path | str, rules: Rules) -> Market:
     if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on an overlong name)
         # Not resolved: a link's own name is the market's.
         title = name_from(Path(os.path.normpath(path.absolute())).name)
-        return table_market(Book(path, folder_sheets(path), problems), title, problems, rules)
+        return table_market(
+            MarketTables(path, folder_sheets(path), problems), title, problems, rules
+        )
     if is_workbook(path):
         with open_workbook(path) as sheets:
-            return table_market(Book(path, sheets, problems), name_from(path.stem), problems, rules)
+            return table_market(
+                MarketTables(path, sheets, problems), name_from(path.stem), problems, rules
+            )
     if path.suffix.lower() in (".csv", ".tsv"):
         raise InputError(
             f"{path}: it is one table. Name the folder with tasks.csv and workers.csv."

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 from matcher.errors import InputError, quoted
-from matcher.files.market.settings import Settings
+from matcher.files.market.settings import SettingsTable
 from matcher.files.problems import Problems, remarks
 from matcher.files.tabular.cells import split_list
 from matcher.files.tabular.tables import Sheet, Table, folded
@@ -36,7 +36,7 @@ class Pair(NamedTuple):
     field: Field
 
 
-def open_pairs(sheet: Sheet, settings: Settings) -> Table:
+def open_pairs(sheet: Sheet, settings: SettingsTable) -> Table:
     wanted = {
         column: (folded(settings[f"pairs {column}"]),) if f"pairs {column}" in settings else names
         for column, names in _COLUMNS.items()
@@ -63,7 +63,9 @@ def looks_like_pairs(sheet: Sheet) -> bool:
         return False
 
 
-def read_pairs(table: Table, name: str, settings: Settings, problems: Problems) -> Iterator[Pair]:
+def read_pairs(
+    table: Table, name: str, settings: SettingsTable, problems: Problems
+) -> Iterator[Pair]:
     fixed = MEANINGS.get(name)
     valued = "value" in table.columns and (fixed != "exclude" or "pairs value" in settings)
     if not valued and fixed is None and table.others():

@@ -17,7 +17,7 @@ _COLUMNS = {"setting": ("setting", "key", "name"), "value": ("value",)}
 _ORDERS: dict[str, Order] = {"day first": "day-first", "month first": "month-first"}
 
 
-class Settings(dict[str, str]):
+class SettingsTable(dict[str, str]):
     def __init__(self, sheet: Sheet | None, problems: Problems) -> None:
         self._problems = problems
         self.places: dict[str, str] = {}

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from matcher.errors import InputError, quoted
 from matcher.files.market.pairs import MEANINGS, looks_like_pairs
-from matcher.files.market.settings import Settings
+from matcher.files.market.settings import SettingsTable
 from matcher.files.problems import Problems, closest, remark, remarks
 from matcher.files.tabular.tables import CsvSheet, Sheet, folded
 
@@ -13,7 +13,7 @@ TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 _NAMES = ("tasks", "workers", "settings", *MEANINGS)
 
 
-class Book:
+class MarketTables:
     """`sheets` has each table under its file name or its title."""
 
     def __init__(self, path: Path, sheets: Mapping[str, Sheet], problems: Problems) -> None:
@@ -23,7 +23,7 @@ class Book:
             raise InputError(*absent)
         self.tasks, self.workers = self._find("tasks")[0], self._find("workers")[0]
         settings = self._find("settings")
-        self.settings = Settings(settings[0] if settings else None, problems)
+        self.settings = SettingsTable(settings[0] if settings else None, problems)
         self.pairs = self._pairs()
         self.used = [self.tasks, self.workers, *settings, *self.pairs.values()]
 
@@ -92,7 +92,7 @@ def tables_in(folder: Path) -> list[Path]:
     """The files that a folder's market is read from."""
     sheets = folder_sheets(folder)
     with remarks(keep=True):
-        used = Book(folder, sheets, Problems()).used
+        used = MarketTables(folder, sheets, Problems()).used
     return [sheet.path for sheet in sheets.values() if sheet in used]
 
 

@@ -8,7 +8,7 @@ from matcher.errors import InputError, quoted
 from matcher.files.market.document import Rules, Source, build_market
 from matcher.files.market.entries import Entries, utility_name
 from matcher.files.market.pairs import open_pairs, read_pairs
-from matcher.files.market.table_finder import Book
+from matcher.files.market.table_finder import MarketTables
 from matcher.files.problems import Problems
 from matcher.files.tabular.dates import Moments
 from matcher.files.tabular.tables import Table, folded
@@ -35,18 +35,18 @@ _NO_LIMIT = {"unlimited", "unbounded", "no limit", "null", "∞"}
 _DATES = "Write the year first, or add the row dates,day-first (or month-first) to settings."
 
 
-def table_market(book: Book, name: str, problems: Problems, rules: Rules) -> Market:
-    book.remark_on_names()
-    return _Reader(book, problems).market(name, rules)
+def table_market(sheets: MarketTables, name: str, problems: Problems, rules: Rules) -> Market:
+    sheets.remark_on_names()
+    return _MarketReader(sheets, problems).market(name, rules)
 
 
-class _Reader:
-    def __init__(self, book: Book, problems: Problems) -> None:
-        self._book, self._settings, self._problems = book, book.settings, problems
+class _MarketReader:
+    def __init__(self, sheets: MarketTables, problems: Problems) -> None:
+        self._sheets, self._settings, self._problems = sheets, sheets.settings, problems
         tables = []
         for sheet, wanted, needed in (
-            (book.tasks, _TASKS, [["id"], ["capacity"], ["skills"]]),
-            (book.workers, _WORKERS, [["id"], ["skills"]]),
+            (sheets.tasks, _TASKS, [["id"], ["capacity"], ["skills"]]),
+            (sheets.workers, _WORKERS, [["id"], ["skills"]]),
         ):
             try:
                 tables.append(Table(sheet, wanted, needed).checked())
@@ -94,7 +94,7 @@ class _Reader:
 
     def _add_pairs(self) -> None:
         added: dict[tuple[int, str], dict[str, None]] = {}
-        for name, sheet in self._book.pairs.items():
+        for name, sheet in self._sheets.pairs.items():
             try:
                 table = open_pairs(sheet, self._settings)
             except InputError as error:
@@ -150,4 +150,4 @@ class _Reader:
         if table in ("tasks", "workers"):
             return (self._tasks if table == "tasks" else self._workers).place(at, field)
         setting = folded(f"window {field}" if table == "window" else field)
-        return self._settings.places.get(setting, str(self._book.path))
+        return self._settings.places.get(setting, str(self._sheets.path))

@@ -11,11 +11,11 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 from scipy import sparse
 
-from matcher.model.graph import Floats, Ints
+from matcher.model.arrays import Floats, Ints
 from matcher.planning.lp.edge_lp import EdgeLP, Flags, incidence, totals
-from matcher.planning.lp.online_problem import Problem, Relaxation
+from matcher.planning.lp.online_problem import OnlineProblem, Relaxation
 from matcher.planning.lp.solvers import solve_linear
-from matcher.planning.lp.standard_form import Program
+from matcher.planning.lp.standard_form import LinearProgram
 from matcher.planning.lp.team_search import Candidates, Effort, Team, Teams
 
 FEW_TEAMS = 100
@@ -89,12 +89,12 @@ class ConfigurationLP:
         certified = max(bound, float(shares.sum())) if self._whole else None
         return Relaxation(x, shares, certified, duals[: len(self.lp.problem.rates)])
 
-    def program(self) -> Program:
+    def program(self) -> LinearProgram:
         base, members, owners = self.lp.program, self._members(), self._owners()
         edges = base.matrix.copy()
         edges.resize(len(self._limit), len(base.gain))
         teams = self._usage @ members + incidence(len(base.limit) + owners, len(self._limit))
-        return Program(
+        return LinearProgram(
             np.concatenate([base.gain, list(self._columns.values())]),
             sparse.hstack([edges, teams], format="csc"),
             self._limit,
@@ -119,7 +119,7 @@ class ConfigurationLP:
         return np.minimum(x, problem.rates[problem.graph.edge_worker]), shares
 
     def _price(
-        self, program: Program, duals: Floats, thorough: bool
+        self, program: LinearProgram, duals: Floats, thorough: bool
     ) -> tuple[list[tuple[int, Team]], float]:
         """Teams worth adding at these duals, and the Lagrangian bound that the duals prove."""
         rows, count = len(self.lp.program.limit), len(self.tasks)
@@ -160,7 +160,7 @@ class ConfigurationLP:
         return sparse.csc_array((np.ones(len(rows)), places), (len(self._edges), len(sizes)))
 
 
-def candidates_of(problem: Problem, edges: Flags, *, certain: bool) -> Iterator[Candidates]:
+def candidates_of(problem: OnlineProblem, edges: Flags, *, certain: bool) -> Iterator[Candidates]:
     """The chosen edges by task. If the rates are `certain` counts, no team can exceed them."""
     graph, slots = problem.graph, np.minimum(problem.free_slots(), problem.horizon)
     rates = problem.rates[graph.edge_worker]

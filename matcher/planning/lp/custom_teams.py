@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from matcher.model.graph import Floats
+from matcher.model.arrays import Floats
 from matcher.model.market import Member
 from matcher.model.utility import team_value
-from matcher.planning.lp.online_problem import Problem
+from matcher.planning.lp.online_problem import OnlineProblem
 from matcher.planning.lp.team_search import LARGEST_TEAM, Candidates, Effort, Team
 
 _DEEPEST = 30
@@ -19,7 +19,7 @@ _RECALL = 0.05  # the work of looking a value up, where asking about a small tea
 
 
 class CustomTeams:
-    def __init__(self, problem: Problem, eligible: Candidates, effort: Effort) -> None:
+    def __init__(self, problem: OnlineProblem, eligible: Candidates, effort: Effort) -> None:
         market = problem.graph.market
         self._task = market.tasks[eligible.task]
         self._name = market.utility_of(self._task)

@@ -11,10 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from matcher.model.graph import Floats, Graph, Ints
+from matcher.model.arrays import Floats, Ints
+from matcher.model.graph import Graph
 from matcher.model.market import COVERAGE, DIVERSITY
-from matcher.planning.lp.online_problem import Problem
-from matcher.planning.lp.standard_form import Program
+from matcher.planning.lp.online_problem import OnlineProblem
+from matcher.planning.lp.standard_form import LinearProgram
 
 Flags = NDArray[np.bool_]
 
@@ -24,8 +25,8 @@ _EXACT_COUNT = 500
 
 @dataclass(frozen=True)
 class EdgeLP:
-    problem: Problem
-    program: Program
+    problem: OnlineProblem
+    program: LinearProgram
     edges: Ints
     """The graph's edge behind each of the first columns."""
     needs: Ints
@@ -95,7 +96,7 @@ class EdgeLP:
         return np.maximum(0, _root_gain(weight, self.held, first) + later)
 
 
-def edge_lp(problem: Problem, tasks: Flags, *, tight: bool) -> EdgeLP:
+def edge_lp(problem: OnlineProblem, tasks: Flags, *, tight: bool) -> EdgeLP:
     """The LP of the chosen tasks, without the edges and needs that can add nothing."""
     graph, slots, held = problem.graph, problem.free_slots(), problem.need_counts().astype(float)
     diverse = tasks_under(graph, DIVERSITY)
@@ -104,15 +105,15 @@ def edge_lp(problem: Problem, tasks: Flags, *, tight: bool) -> EdgeLP:
     edges = np.flatnonzero((problem.rates[graph.edge_worker] > 0) & (graph.meets @ wanted > 0))
     task, worker = graph.edge_task[edges], graph.edge_worker[edges]
     meets, rate = graph.meets[edges], problem.rates[worker]
-    offered = meets.T @ rate
-    needs = np.flatnonzero(wanted & (offered > 0))
-    meets, offered, held = meets[:, needs], offered[needs], held[needs]
+    available = meets.T @ rate
+    needs = np.flatnonzero(wanted & (available > 0))
+    meets, available, held = meets[:, needs], available[needs], held[needs]
     concave = diverse[graph.need_task[needs]]
 
     once = _arrives(rate, problem.horizon) if tight else 1
     upper = np.minimum(rate, np.where(diverse[task], slots[task], once))
-    most = np.minimum(np.ceil(offered), slots[graph.need_task[needs]])
-    reach = np.where(concave, most, _arrives(offered, problem.horizon) if tight else 1)
+    most = np.minimum(np.ceil(available), slots[graph.need_task[needs]])
+    reach = np.where(concave, most, _arrives(available, problem.horizon) if tight else 1)
     step_need, start, length = _steps(reach)
     weight = graph.need_weight[needs][step_need]
     rise = _root_gain(weight, held[step_need] + start, length) / length
@@ -127,7 +128,7 @@ def edge_lp(problem: Problem, tasks: Flags, *, tight: bool) -> EdgeLP:
         format="csc",
     )
     room = np.minimum(slots, totals(task, upper, count) + 1)
-    program = Program(
+    program = LinearProgram(
         gain=np.concatenate([np.zeros(len(edges)), np.where(concave[step_need], rise, weight)]),
         matrix=matrix,
         limit=np.concatenate([problem.rates * graph.worker_capacity, room, np.zeros(len(needs))]),

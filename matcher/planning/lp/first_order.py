@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matcher.columnar.kernels import kernel
-from matcher.model.graph import Floats
-from matcher.planning.lp.standard_form import Program
+from matcher.model.arrays import Floats
+from matcher.planning.lp.standard_form import LinearProgram
 
 _EPOCHS = [min(300, round(20 * 1.3**epoch)) for epoch in range(40)]
 _GAP = 5e-5
@@ -21,7 +21,7 @@ _PATIENCE = 4e8  # matrix entries visited, after which the gap that is accepted 
 _LEAST_WORK = 3e7  # done even past the deadline, which compiling alone may have used up
 
 
-def solve_first_order(program: Program, deadline: float) -> tuple[Floats, Floats]:
+def solve_first_order(program: LinearProgram, deadline: float) -> tuple[Floats, Floats]:
     """The best feasible values and the best duals that were met on the way."""
     values, duals = np.zeros(len(program.gain)), np.zeros(len(program.limit))
     best_values, best_duals = values.copy(), duals
@@ -29,7 +29,7 @@ def solve_first_order(program: Program, deadline: float) -> tuple[Floats, Floats
     balance = program.gain.sum() / np.count_nonzero(program.gain)
     active, size, work = np.arange(len(values)), abs(program.matrix), 0
     for steps in _EPOCHS:
-        part = Program(
+        part = LinearProgram(
             program.gain[active], program.matrix[:, active], program.limit, program.upper[active]
         )
         before = duals
@@ -49,7 +49,7 @@ def solve_first_order(program: Program, deadline: float) -> tuple[Floats, Floats
 
 
 def _epoch(
-    program: Program, values: Floats, duals: Floats, balance: float, steps: int
+    program: LinearProgram, values: Floats, duals: Floats, balance: float, steps: int
 ) -> tuple[Floats, Floats, float]:
     """New values and duals, and a new balance between their step sizes."""
     matrix, size, scale = program.matrix, abs(program.matrix), np.sqrt(program.upper)

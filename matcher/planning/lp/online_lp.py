@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from matcher.model.graph import Floats, Graph
+from matcher.model.arrays import Floats
+from matcher.model.graph import Graph
 from matcher.planning.lp.configurations import FEW_TEAMS, ConfigurationLP, candidates_of
 from matcher.planning.lp.custom_teams import CustomTeams
 from matcher.planning.lp.diverse_teams import DiverseTeams
 from matcher.planning.lp.edge_lp import EdgeLP, Flags, built_in_tasks, edge_lp, totals
-from matcher.planning.lp.online_problem import Problem, Relaxation
+from matcher.planning.lp.online_problem import OnlineProblem, Relaxation
 from matcher.planning.lp.solvers import solve_linear
 from matcher.planning.lp.team_search import Effort, Teams
 
@@ -22,7 +23,7 @@ _HINDSIGHT_WORK = 50_000
 _WORK_PER_EDGE = 10
 
 
-def relax(problem: Problem, *, tight: bool) -> Relaxation:
+def relax(problem: OnlineProblem, *, tight: bool) -> Relaxation:
     """Solve the paper's LP. `tight` caps coverage by the chance that a type arrives at all."""
     graph, built_in = problem.graph, built_in_tasks(problem.graph)
     lp = edge_lp(problem, built_in, tight=tight)
@@ -49,7 +50,9 @@ def hindsight(graph: Graph, counts: Floats) -> float | None:
     None if a user's utility has too many teams to prove a bound within 1% of the LP.
     """
     built_in = built_in_tasks(graph)
-    lp = edge_lp(Problem(graph, counts.astype(float), round(counts.sum())), built_in, tight=False)
+    lp = edge_lp(
+        OnlineProblem(graph, counts.astype(float), round(counts.sum())), built_in, tight=False
+    )
     if built_in.all():
         return lp.bound(solve_linear(lp.program)[1])
     if np.count_nonzero(~built_in[graph.edge_task]) > _HINDSIGHT_WORK / _WORK_PER_EDGE:

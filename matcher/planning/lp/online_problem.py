@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from matcher.model.graph import Floats, Graph, Ints
+from matcher.model.arrays import Floats, Ints
+from matcher.model.graph import Graph
 from matcher.model.market import Member
 from matcher.model.utility import skill_counts
 
 
 @dataclass(frozen=True)
-class Problem:
+class OnlineProblem:
     """What is left of a market: `horizon` more arrivals, joining the teams formed so far."""
 
     graph: Graph

@@ -1,4 +1,4 @@
-"""Solving a Program: HiGHS through CVXPY, or the first-order method where that is too slow.
+"""Solving a LinearProgram: HiGHS through CVXPY, or the first-order method where that is too slow.
 
 Deadlines are on the clock of time.monotonic.
 """
@@ -11,9 +11,9 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from matcher.model.graph import Floats, Ints
+from matcher.model.arrays import Floats, Ints
 from matcher.planning.lp.first_order import solve_first_order
-from matcher.planning.lp.standard_form import Program
+from matcher.planning.lp.standard_form import LinearProgram
 
 SIMPLEX_ENTRIES = 130_000  # about 40,000 edges
 
@@ -21,7 +21,7 @@ _VISIBLE = 1e-6  # a gain this far below the largest is lost in a solver's toler
 _SCALE = 100.0  # the largest gain, as HiGHS sees it
 
 
-def solve_linear(program: Program, deadline: float = math.inf) -> tuple[Floats, Floats]:
+def solve_linear(program: LinearProgram, deadline: float = math.inf) -> tuple[Floats, Floats]:
     """Feasible values, and duals of at least 0."""
     values, duals = np.zeros(len(program.gain)), np.zeros(len(program.limit))
     gain = program.gain
@@ -31,12 +31,16 @@ def solve_linear(program: Program, deadline: float = math.inf) -> tuple[Floats, 
         seen = np.where(gain >= top * _VISIBLE, gain, 0)
         room = np.maximum(0, program.limit - program.matrix @ values)
         upper = np.where(seen == gain, np.maximum(0, program.upper - values), 0)
-        more, prices = _solve_scaled(Program(seen / top, program.matrix, room, upper), deadline)
+        more, prices = _solve_scaled(
+            LinearProgram(seen / top, program.matrix, room, upper), deadline
+        )
         values, duals, gain = program.repaired(values + more), duals + prices * top, gain - seen
     return values, duals
 
 
-def solve_integer(program: Program, whole: Ints, deadline: float) -> tuple[Floats | None, float]:
+def solve_integer(
+    program: LinearProgram, whole: Ints, deadline: float
+) -> tuple[Floats | None, float]:
     """The best values found with the columns `whole` integral, and a bound on any such values."""
     scale = program.gain.max() / _SCALE
     values = _variable(program, integer=(whole,))
@@ -51,11 +55,11 @@ def solve_integer(program: Program, whole: Ints, deadline: float) -> tuple[Float
     return values.value if found else None, proved if proved > 0 else math.inf
 
 
-def _solve_scaled(program: Program, deadline: float) -> tuple[Floats, Floats]:
+def _solve_scaled(program: LinearProgram, deadline: float) -> tuple[Floats, Floats]:
     rows, duals = program.can_bind(), np.zeros(len(program.limit))
     if not len(rows):
         return program.upper, duals
-    binding = Program(program.gain, program.matrix[rows], program.limit[rows], program.upper)
+    binding = LinearProgram(program.gain, program.matrix[rows], program.limit[rows], program.upper)
     # An interrupted simplex has no answer, so time is kept back for the method that always has.
     halfway = (time.monotonic() + deadline) / 2
     exact = _simplex(binding, halfway) if binding.matrix.nnz <= SIMPLEX_ENTRIES else None
@@ -63,7 +67,7 @@ def _solve_scaled(program: Program, deadline: float) -> tuple[Floats, Floats]:
     return values, duals
 
 
-def _simplex(program: Program, deadline: float) -> tuple[Floats, Floats] | None:
+def _simplex(program: LinearProgram, deadline: float) -> tuple[Floats, Floats] | None:
     values = _variable(program)
     rows = program.matrix @ values <= program.limit
     problem = cp.Problem(cp.Maximize(program.gain * _SCALE @ values), [rows])
@@ -72,7 +76,7 @@ def _simplex(program: Program, deadline: float) -> tuple[Floats, Floats] | None:
     return np.asarray(values.value), np.maximum(0, rows.dual_value) / _SCALE
 
 
-def _variable(program: Program, integer: tuple[Ints] | bool = False) -> cp.Variable:
+def _variable(program: LinearProgram, integer: tuple[Ints] | bool = False) -> cp.Variable:
     bounds = [np.zeros(len(program.upper)), program.upper]
     return cp.Variable(len(program.upper), bounds=bounds, integer=integer)
 

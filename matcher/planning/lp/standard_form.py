@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from matcher.model.graph import Floats, Ints
+from matcher.model.arrays import Floats, Ints
 
 _MARGIN = 1 - 1e-12  # leaves room for a sum that is added up in another order
 
 
 @dataclass(frozen=True)
-class Program:
+class LinearProgram:
     """Maximise gain · v, subject to matrix @ v <= limit and 0 <= v <= upper.
 
     Limits are at least 0 and `upper` is finite. A row either shares out a capacity, and has no

@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from matcher.model.graph import Floats, Ints
+from matcher.model.arrays import Floats, Ints
 
 Team = tuple[int, ...]
 """Positions in a task's list of candidates, in rising order. A type may occur several times."""

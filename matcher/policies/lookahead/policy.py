@@ -5,20 +5,14 @@ import math
 import numpy as np
 
 from matcher.columnar.kernels import inner, lean
-from matcher.model.graph import Ints
+from matcher.model.arrays import Ints, Row
 from matcher.model.plan import Resolution
 from matcher.policies.assigning import gain_of, is_member, settle
 from matcher.policies.board import Board
-from matcher.policies.layout import (
-    HELD_FOR_BETTER,
-    SCRATCH,
-    Arrays,
-    Row,
-    Run,
-)
+from matcher.policies.layout import HELD_FOR_BETTER, SCRATCH, Arrays, Run
 from matcher.policies.lookahead.rollout import rollout_score
 from matcher.policies.lookahead.scoring import Outlook, best_edges, read_ahead
-from matcher.policies.lookahead.value_tables import Values
+from matcher.policies.lookahead.value_tables import ValueTables
 
 AMPLE_SLACK = 50
 """As a multiple of the most that rounding could expect to gain from the arrival."""
@@ -26,7 +20,7 @@ AMPLE_SLACK = 50
 
 class Lookahead:
     def __init__(self, board: Board, resolution: Resolution, guarded: bool) -> None:
-        self.values = Values(board, resolution)
+        self.values = ValueTables(board, resolution)
         self._guarded = self.draws = guarded
 
     def admit(self, board: Board, edges: Ints, first_task: int) -> None:
@@ -42,16 +36,16 @@ class Lookahead:
 
 
 @inner
-def _drawn_score(market: Arrays, run: Run, outlook: Outlook, arrival: Row) -> float:
+def _drawn_score(arrays: Arrays, run: Run, outlook: Outlook, arrival: Row) -> float:
     """E[Q(rounding's draw)] - Q(no task).
 
     While the slack is ample, one draw stands in for the mean of all, which the proof allows.
     """
-    profile = market.profiles[arrival.profile]
-    edges = market.edges[profile.first_edge : profile.last_edge]
+    profile = arrays.profiles[arrival.profile]
+    edges = arrays.edges[profile.first_edge : profile.last_edge]
     count, stake, total = 0, 0.0, 0.0
     for at in range(len(edges)):
-        draw = edges[at].draw * (market.glances[np.uint32(edges[at].task)].wanted != 0)
+        draw = edges[at].draw * (arrays.glances[np.uint32(edges[at].task)].wanted != 0)
         run.best[count], run.scores[count] = at, draw
         count, stake = count + (draw > 0), stake + draw * edges[at].gain
     sampled = count > 2 and run.tally[0].slack > AMPLE_SLACK * stake
@@ -62,38 +56,38 @@ def _drawn_score(market: Arrays, run: Run, outlook: Outlook, arrival: Row) -> fl
             weight, reached = int(reached + weight) - int(reached), reached + weight
         if weight > 0:
             edge = edges[run.best[position]]
-            gain = gain_of(market, edge)
-            score = rollout_score(market, edge, gain, round(arrival.left), outlook.scratch)
-            if score < 0 or not is_member(market, market.tasks[edge.task], arrival.worker):
+            gain = gain_of(arrays, edge)
+            score = rollout_score(arrays, edge, gain, round(arrival.left), outlook.scratch)
+            if score < 0 or not is_member(arrays, arrays.tasks[edge.task], arrival.worker):
                 total += weight * score
     return total
 
 
 @inner
-def _chosen_score(market: Arrays, run: Run, outlook: Outlook, arrival: Row, count: int) -> float:
+def _chosen_score(arrays: Arrays, run: Run, outlook: Outlook, arrival: Row, count: int) -> float:
     """Q(the best edges) - Q(no task)."""
     total = 0.0
     for position in range(count):
-        edge = market.edges[run.best[position]]
-        gain = gain_of(market, edge)
-        total += rollout_score(market, edge, gain, round(arrival.left), outlook.scratch)
+        edge = arrays.edges[run.best[position]]
+        gain = gain_of(arrays, edge)
+        total += rollout_score(arrays, edge, gain, round(arrival.left), outlook.scratch)
     return total
 
 
 @lean
-def _decide(market: Arrays, run: Run, outlook: Outlook) -> None:
+def _decide(arrays: Arrays, run: Run, outlook: Outlook) -> None:
     tally = run.tally[0]
     for at in range(len(run.arrivals)):
         arrival = run.arrivals[at]
-        read_ahead(market, run, outlook, at)
-        owed = _drawn_score(market, run, outlook, arrival) if outlook.guarded else 0.0
+        read_ahead(arrays, run, outlook, at)
+        owed = _drawn_score(arrays, run, outlook, arrival) if outlook.guarded else 0.0
         count, slack = 0, 0.0
         # The second choice is the rollout's, which never lowers the slack.
         for choice in range(2):
-            count = best_edges(market, run, outlook, arrival, choice == 0)
+            count = best_edges(arrays, run, outlook, arrival, choice == 0)
             if outlook.guarded:
-                slack = tally.slack + _chosen_score(market, run, outlook, arrival, count) - owed
+                slack = tally.slack + _chosen_score(arrays, run, outlook, arrival, count) - owed
             if slack >= 0:
                 break
         tally.slack = max(slack, 0.0)
-        settle(market, run, at, count, HELD_FOR_BETTER)
+        settle(arrays, run, at, count, HELD_FOR_BETTER)

@@ -8,9 +8,9 @@ import math
 import numpy as np
 
 from matcher.columnar.kernels import inner, lean
-from matcher.model.graph import Floats
+from matcher.model.arrays import Floats, Row
 from matcher.policies.board import Board
-from matcher.policies.layout import COVERS, CUSTOM, SCRATCH, Arrays, Row
+from matcher.policies.layout import COVERS, CUSTOM, SCRATCH, Arrays
 
 EXACT_DIVERSITY_SLOTS = 32
 """The sum for diversity is quadratic in the slots. Past this, counts are replaced by means."""
@@ -23,28 +23,28 @@ def rollout_value(board: Board, left: int) -> float:
 
 
 @inner
-def rollout_score(market: Arrays, edge: Row, gain: float, left: int, scratch: Floats) -> float:
+def rollout_score(arrays: Arrays, edge: Row, gain: float, left: int, scratch: Floats) -> float:
     """gain + V(after) - V(before), both with `left` arrivals to come."""
-    task = market.tasks[edge.task]
+    task = arrays.tasks[edge.task]
     if task.chance == 0 or left == 0 or task.kind == CUSTOM:
         return gain
     terms = _tails(task, left, scratch)
     if task.kind != COVERS:
-        return gain + _diversity_change(market, edge, left, terms, scratch)
+        return gain + _diversity_change(arrays, edge, left, terms, scratch)
     # The task loses its last slot, and what the other slots expected of the skills now covered.
     score = gain - scratch[terms - 1] * task.last_slot if terms == task.free else gain
     for link in range(edge.first_link, edge.last_link):
-        need = market.needs[market.links[link]]
+        need = arrays.needs[arrays.links[link]]
         score -= _coverage(task, need, min(task.free - 1, terms), left, scratch)
     return float(score)
 
 
 @inner
-def _diversity_change(market: Arrays, edge: Row, left: int, terms: int, scratch: Floats) -> float:
-    task, change, link = market.tasks[edge.task], 0.0, edge.first_link
+def _diversity_change(arrays: Arrays, edge: Row, left: int, terms: int, scratch: Floats) -> float:
+    task, change, link = arrays.tasks[edge.task], 0.0, edge.first_link
     for number in range(task.first_need, task.last_need):
-        need, met = market.needs[number], 0
-        if link < edge.last_link and market.links[link] == number:
+        need, met = arrays.needs[number], 0
+        if link < edge.last_link and arrays.links[link] == number:
             met, link = 1, link + 1
         if need.q > 0:
             change += _diversity(task, need, need.count + met, task.free - 1, left, terms, scratch)
@@ -53,14 +53,14 @@ def _diversity_change(market: Arrays, edge: Row, left: int, terms: int, scratch:
 
 
 @lean
-def _total(market: Arrays, tasks: int, left: int, scratch: Floats) -> float:
+def _total(arrays: Arrays, tasks: int, left: int, scratch: Floats) -> float:
     total = 0.0
     for number in range(tasks):
-        task = market.tasks[number]
+        task = arrays.tasks[number]
         if task.free > 0 and task.chance > 0 and left > 0 and task.kind != CUSTOM:
             terms = _tails(task, left, scratch)
             for at in range(task.first_need, task.last_need):
-                need = market.needs[at]
+                need = arrays.needs[at]
                 if task.kind == COVERS:
                     total += _coverage(task, need, terms, left, scratch)
                 else:

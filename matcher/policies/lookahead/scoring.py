@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matcher.columnar.kernels import inner
-from matcher.model.graph import Floats
+from matcher.model.arrays import Floats, Row
 from matcher.policies.assigning import bar, cell, falloff, gain_of, is_member, rank
-from matcher.policies.layout import BY_SUBSET, COVERS, NO_TABLE, Arrays, Row, Run
+from matcher.policies.layout import BY_SUBSET, COVERS, NO_TABLE, Arrays, Run
 from matcher.policies.lookahead.prefetch import prefetch
 from matcher.policies.lookahead.rollout import rollout_score
 
@@ -53,14 +53,14 @@ def _value(
 
 
 @inner
-def _shapes(market: Arrays, edge: Row) -> tuple[float, float]:
+def _shapes(arrays: Arrays, edge: Row) -> tuple[float, float]:
     """The task's shape without the worker, and with."""
-    task = market.tasks[edge.task]
+    task = arrays.tasks[edge.task]
     if task.table_kind == BY_SUBSET:
         return float(task.unmet), float(task.unmet & ~edge.mask)
     share = task.share
     for link in range(edge.first_link, edge.last_link):
-        need = market.needs[market.links[link]]
+        need = arrays.needs[arrays.links[link]]
         share -= need.stake * (falloff(task.kind, need.count) - falloff(task.kind, need.count + 1))
     top = task.shapes - 1
     return min(max(task.share, 0.0), 1.0) * top, min(max(share, 0.0), 1.0) * top
@@ -68,22 +68,22 @@ def _shapes(market: Arrays, edge: Row) -> tuple[float, float]:
 
 @inner
 def _score(
-    market: Arrays, outlook: Outlook, edge: Row, gain: float, arrival: Row, priced: bool
+    arrays: Arrays, outlook: Outlook, edge: Row, gain: float, arrival: Row, priced: bool
 ) -> float:
     """gain + V(after) - V(before), with the values of the task's program or of the rollout."""
-    task, left = market.tasks[edge.task], arrival.left
+    task, left = arrays.tasks[edge.task], arrival.left
     if task.deadline < math.inf:
         left = min(left, arrival.pace * (task.deadline - arrival.time))
     score, trust = 0.0, 0.0
     if priced and task.table_kind != NO_TABLE:
-        tables = outlook.tables if task.planned else market.tables
-        (before, after), column = _shapes(market, edge), _column(outlook, left)
+        tables = outlook.tables if task.planned else arrays.tables
+        (before, after), column = _shapes(arrays, edge), _column(outlook, left)
         score = gain + _value(tables, task, task.free - 1, after, column)
         score -= _value(tables, task, task.free, before, column)
         if task.table_kind == BY_SUBSET or task.chance == 0:
             return score
         trust = _TRUST_IN_COVERAGE if task.kind == COVERS else _TRUST_IN_DIVERSITY
-    rolled = rollout_score(market, edge, gain, round(left), outlook.scratch)
+    rolled = rollout_score(arrays, edge, gain, round(left), outlook.scratch)
     return trust * score + (1 - trust) * rolled
 
 
@@ -95,29 +95,29 @@ def _after(outlook: Outlook, glance: Row, edge: Row) -> int:
 
 
 @inner
-def read_ahead(market: Arrays, run: Run, outlook: Outlook, at: int) -> None:
+def read_ahead(arrays: Arrays, run: Run, outlook: Outlook, at: int) -> None:
     """Start to load the values of the arrival after this one, and the edges of the one after it."""
     if at + 2 < len(run.arrivals):
-        following, later = run.arrivals[at + 1], market.profiles[run.arrivals[at + 2].profile]
-        profile, column = market.profiles[following.profile], int(_column(outlook, following.left))
-        edges = market.edges[profile.first_edge : profile.last_edge]
+        following, later = run.arrivals[at + 1], arrays.profiles[run.arrivals[at + 2].profile]
+        profile, column = arrays.profiles[following.profile], int(_column(outlook, following.left))
+        edges = arrays.edges[profile.first_edge : profile.last_edge]
         for k in range(len(edges)):
-            glance = market.glances[np.uint32(edges[k].task)]
+            glance = arrays.glances[np.uint32(edges[k].task)]
             prefetch(outlook.tables, _after(outlook, glance, edges[k]) + column)
-            prefetch(market.edges, later.first_edge + k)
+            prefetch(arrays.edges, later.first_edge + k)
 
 
 @inner
-def _set_ceilings(market: Arrays, run: Run, outlook: Outlook, arrival: Row, priced: bool) -> int:
+def _set_ceilings(arrays: Arrays, run: Run, outlook: Outlook, arrival: Row, priced: bool) -> int:
     """Score each edge with its gain on an empty team, and return the highest.
 
     This loop has no branches, so its reads from tables far larger than any cache overlap.
     """
-    profile, column = market.profiles[arrival.profile], _column(outlook, arrival.left)
-    edges, top, highest = market.edges[profile.first_edge : profile.last_edge], 0, 0.0
+    profile, column = arrays.profiles[arrival.profile], _column(outlook, arrival.left)
+    edges, top, highest = arrays.edges[profile.first_edge : profile.last_edge], 0, 0.0
     for at in range(len(edges)):
         edge = edges[at]
-        glance = market.glances[np.uint32(edge.task)]
+        glance = arrays.glances[np.uint32(edge.task)]
         adds = edge.mask & glance.wanted != 0
         before, after = glance.before * adds, _after(outlook, glance, edge)
         change = _at(outlook.tables, after, column) - _at(outlook.tables, before, column)
@@ -128,19 +128,19 @@ def _set_ceilings(market: Arrays, run: Run, outlook: Outlook, arrival: Row, pric
 
 
 @inner
-def best_edges(market: Arrays, run: Run, outlook: Outlook, arrival: Row, priced: bool) -> int:
+def best_edges(arrays: Arrays, run: Run, outlook: Outlook, arrival: Row, priced: bool) -> int:
     """Rank the positive scores, passing over the edges whose ceiling is too low."""
-    profile = market.profiles[arrival.profile]
-    top = _set_ceilings(market, run, outlook, arrival, priced)
+    profile = arrays.profiles[arrival.profile]
+    top = _set_ceilings(arrays, run, outlook, arrival, priced)
     count, lowest = 0, bar(run, 0, profile.capacity)
     for turn in range(profile.last_edge - profile.first_edge):
         at = top if turn == 0 else turn - (turn <= top)
         if run.ceilings[at] < lowest:
             continue
-        edge = market.edges[profile.first_edge + at]
-        gain = gain_of(market, edge)
-        score = min(_score(market, outlook, edge, gain, arrival, priced), gain, run.ceilings[at])
-        if score >= lowest and not is_member(market, market.tasks[edge.task], arrival.worker):
+        edge = arrays.edges[profile.first_edge + at]
+        gain = gain_of(arrays, edge)
+        score = min(_score(arrays, outlook, edge, gain, arrival, priced), gain, run.ceilings[at])
+        if score >= lowest and not is_member(arrays, arrays.tasks[edge.task], arrival.worker):
             count = rank(run, count, profile.capacity, profile.first_edge + at, score)
             lowest = bar(run, count, profile.capacity)
     return count

@@ -8,11 +8,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from matcher.model.graph import Floats, Ints
+from matcher.model.arrays import Floats, Ints, Records
 from matcher.model.plan import Resolution
 from matcher.policies import layout
 from matcher.policies.board import Board
-from matcher.policies.layout import Records
 from matcher.policies.lookahead.rollout import EXACT_DIVERSITY_SLOTS
 
 CELL_BYTES = 4
@@ -23,7 +22,7 @@ Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
-class Offers:
+class Supply:
     """For each task from some first one on, the edges of the worker types that could add to it."""
 
     first_task: int
@@ -31,7 +30,7 @@ class Offers:
     edges: Ints
 
     @classmethod
-    def among(cls, board: Board, edges: Ints, first_task: int) -> "Offers":
+    def among(cls, board: Board, edges: Ints, first_task: int) -> "Supply":
         rows = board.arrays.edges[edges]
         profiles = board.arrays.profiles[rows["profile"]]
         order = np.lexsort((profiles["price"], rows["mask"], rows["task"]))
@@ -40,21 +39,21 @@ class Offers:
         return cls(first_task, starts, edges[order])
 
     def chances(self, board: Board) -> Floats:
-        """For each task, the chance that the next arrival is one of its offers."""
+        """For each task, the chance that the next arrival could add to it."""
         chances = board.arrays.profiles["chance"][board.arrays.edges["profile"][self.edges]]
         return np.diff(np.append(0, np.cumsum(chances))[self.starts])
 
 
-def size_tables(board: Board, offers: Offers, resolution: Resolution) -> Records:
-    """Copies of the offers' tasks, with the kind and size of table that each would have."""
-    tasks = board.arrays.tasks[offers.first_task : len(board.tasks)].copy()
+def size_tables(board: Board, supply: Supply, resolution: Resolution) -> Records:
+    """Copies of the supplied tasks, with the kind and size of table that each would have."""
+    tasks = board.arrays.tasks[supply.first_task : len(board.tasks)].copy()
     skills = tasks["last_need"] - tasks["first_need"]
     covers = tasks["kind"] == layout.COVERS
-    capacities = (task.capacity for task in board.tasks[offers.first_task :])
+    capacities = (task.capacity for task in board.tasks[supply.first_task :])
     rows = np.array([layout.UNBOUNDED if c is None else c for c in capacities], np.int64)
     # Every worker worth taking covers a skill, so slots beyond the skills are worth nothing.
     rows = np.where(covers, np.minimum(rows, skills), rows)
-    tabled = (tasks["kind"] != layout.CUSTOM) & (np.diff(offers.starts) > 0)
+    tabled = (tasks["kind"] != layout.CUSTOM) & (np.diff(supply.starts) > 0)
     tabled &= (rows > 0) & (rows <= MOST_ROWS) & (skills <= MOST_SKILLS)
     exact = covers & (skills <= resolution.exact_skills)
     tasks["table_kind"] = np.where(exact, layout.BY_SUBSET, layout.BY_SHARE) * tabled

@@ -10,31 +10,31 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matcher.columnar.kernels import inner, kernel
-from matcher.model.graph import Floats, Ints
-from matcher.policies.layout import BY_SUBSET, Arrays, Row
-from matcher.policies.lookahead.task_states import Program, build_program
+from matcher.model.arrays import Floats, Ints, Row
+from matcher.policies.layout import BY_SUBSET, Arrays
+from matcher.policies.lookahead.task_states import TaskProgram, build_program
 
 _ACCEPTANCES_PER_STEP = 0.5
 
 
 @kernel
 def tabulate(
-    market: Arrays,
+    arrays: Arrays,
     tasks: Ints,
     starts: Ints,
-    offers: Ints,
+    suppliers: Ints,
     times: Floats,
     horizon: float,
     tables: NDArray[np.float32],
 ) -> None:
     """Fill each task's table, which ends with its stakes.
 
-    Task i is offered the edges offers[starts[i]:starts[i + 1]], sorted by mask and then by price.
+    Task i has the edges suppliers[starts[i]:starts[i + 1]], sorted by mask and then by price.
     """
     for at in tasks:
-        edges = offers[starts[at] : starts[at + 1]]
-        task = market.tasks[market.edges[edges[0]].task]
-        program = build_program(market, task, edges, horizon)
+        edges = suppliers[starts[at] : starts[at + 1]]
+        task = arrays.tasks[arrays.edges[edges[0]].task]
+        program = build_program(arrays, task, edges, horizon)
         lengths, stored = _steps(program, times, task.rows)
         values = _values(program, lengths, np.ones((task.rows + 1, task.shapes), np.bool_))
         cell = task.table
@@ -50,17 +50,17 @@ def tabulate(
 
 @kernel
 def demand(
-    market: Arrays, tasks: Ints, starts: Ints, offers: Ints, times: Floats, lives: Floats
+    arrays: Arrays, tasks: Ints, starts: Ints, suppliers: Ints, times: Floats, lives: Floats
 ) -> Floats:
     """How many slots of each worker type the tasks expect to buy at the current prices.
 
     Each starts from its team so far, and sees the share lives[i] of the arrivals.
     """
-    bought = np.zeros(len(market.profiles))
+    bought = np.zeros(len(arrays.profiles))
     for at in tasks:
-        edges = offers[starts[at] : starts[at + 1]]
-        task = market.tasks[at]
-        program = build_program(market, task, edges, times[-1])
+        edges = suppliers[starts[at] : starts[at + 1]]
+        task = arrays.tasks[at]
+        program = build_program(arrays, task, edges, times[-1])
         rows = min(task.free, task.rows)
         mass = np.zeros((rows + 1, task.shapes))
         if task.table_kind == BY_SUBSET:
@@ -74,16 +74,16 @@ def demand(
 
 
 @inner
-def _steps(program: Program, times: Floats, rows: int) -> tuple[Floats, Ints]:
+def _steps(program: TaskProgram, times: Floats, rows: int) -> tuple[Floats, Ints]:
     """The task's own steps, each holding few acceptances, and those at which `times` fall."""
-    offered = 0.0
-    for at in range(len(program.offers)):
-        offered += program.offers[at].chance
+    supplied = 0.0
+    for at in range(len(program.suppliers)):
+        supplied += program.suppliers[at].chance
     stored = np.zeros(len(times), np.int64)
     for k in range(1, len(times)):
         # With n arrivals left and c slots, a task accepts no more than about c + 1 in n.
-        seen = offered * (times[k] - times[k - 1])
-        accepted = min(seen, (rows + 1) * math.log1p(seen / (1 + offered * times[k - 1])))
+        seen = supplied * (times[k] - times[k - 1])
+        accepted = min(seen, (rows + 1) * math.log1p(seen / (1 + supplied * times[k - 1])))
         stored[k] = stored[k - 1] + 1 + int(accepted / _ACCEPTANCES_PER_STEP)
     lengths = np.empty(stored[-1])
     for k in range(1, len(times)):
@@ -109,12 +109,12 @@ def _worth(move: Row, after: Floats, row: int) -> float:
 
 
 @inner
-def _values(program: Program, lengths: Floats, wanted: NDArray[np.bool_]) -> Floats:
+def _values(program: TaskProgram, lengths: Floats, wanted: NDArray[np.bool_]) -> Floats:
     """Integrate backwards from no arrivals left."""
     rows, shapes = wanted.shape
     values = np.zeros((len(lengths) + 1, rows, shapes))
     middle = np.zeros((rows, shapes))
-    moves, offers, first_move = program.moves, program.offers, program.first_move
+    moves, suppliers, first_move = program.moves, program.suppliers, program.first_move
     for step in range(len(lengths)):
         for row in range(1, rows):
             for shape in range(shapes):
@@ -124,12 +124,12 @@ def _values(program: Program, lengths: Floats, wanted: NDArray[np.bool_]) -> Flo
                 for at in range(first_move[shape], first_move[shape + 1]):
                     move = moves[at]
                     worth = _worth(move, middle, row - 1) - value
-                    for number in range(move.first_offer, move.last_offer):
-                        offer = offers[number]
-                        if offer.price >= worth:
+                    for number in range(move.first_supplier, move.last_supplier):
+                        supplier = suppliers[number]
+                        if supplier.price >= worth:
                             break
-                        rate += offer.chance
-                        surplus += offer.chance * (worth - offer.price)
+                        rate += supplier.chance
+                        surplus += supplier.chance * (worth - supplier.price)
                 growth = surplus * _waiting(lengths[step], rate)
                 values[step + 1, row, shape] = value + growth
                 middle[row, shape] = value + growth / 2
@@ -137,7 +137,7 @@ def _values(program: Program, lengths: Floats, wanted: NDArray[np.bool_]) -> Flo
 
 
 @inner
-def _reachable(program: Program, mass: Floats) -> NDArray[np.bool_]:
+def _reachable(program: TaskProgram, mass: Floats) -> NDArray[np.bool_]:
     reached = np.zeros(mass.shape, np.bool_)
     for row in range(len(mass) - 1, 0, -1):
         for shape in range(mass.shape[1]):
@@ -151,10 +151,10 @@ def _reachable(program: Program, mass: Floats) -> NDArray[np.bool_]:
 
 @inner
 def _follow(
-    program: Program, lengths: Floats, values: Floats, mass: Floats, bought: Floats
+    program: TaskProgram, lengths: Floats, values: Floats, mass: Floats, bought: Floats
 ) -> None:
     """Carry the task's chances forwards through its own policy, adding up what it buys."""
-    moves, offers, first_move = program.moves, program.offers, program.first_move
+    moves, suppliers, first_move = program.moves, program.suppliers, program.first_move
     entering = np.zeros(mass.shape)
     cutoffs = np.empty(len(moves), np.int64)
     for step in range(len(lengths) - 1, -1, -1):
@@ -169,18 +169,18 @@ def _follow(
                 rate = 0.0
                 for at in range(first_move[shape], first_move[shape + 1]):
                     worth = _worth(moves[at], now, row - 1) - now[row, shape]
-                    number = moves[at].first_offer
-                    while number < moves[at].last_offer and offers[number].price < worth:
-                        rate += offers[number].chance
+                    number = moves[at].first_supplier
+                    while number < moves[at].last_supplier and suppliers[number].price < worth:
+                        rate += suppliers[number].chance
                         number += 1
                     cutoffs[at] = number
                 exposed = present * _waiting(lengths[step], rate)
                 mass[row, shape] -= exposed * rate
                 for at in range(first_move[shape], first_move[shape + 1]):
                     move = moves[at]
-                    for number in range(move.first_offer, cutoffs[at]):
-                        taken = exposed * offers[number].chance
-                        bought[offers[number].profile] += taken
+                    for number in range(move.first_supplier, cutoffs[at]):
+                        taken = exposed * suppliers[number].chance
+                        bought[suppliers[number].profile] += taken
                         entering[row - 1, move.shape] += taken * (1 - move.blend)
                         entering[row - 1, move.upper] += taken * move.blend
 

@@ -3,14 +3,14 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from matcher.model.graph import Ints
+from matcher.model.arrays import Ints, Records
 from matcher.model.plan import Resolution
 from matcher.policies.assigning import refresh_tasks
 from matcher.policies.board import Board
-from matcher.policies.layout import BY_SHARE, NO_TABLE, Records
+from matcher.policies.layout import BY_SHARE, NO_TABLE
 from matcher.policies.lookahead.table_sizes import (
     CELL_BYTES,
-    Offers,
+    Supply,
     cells,
     on_all_cores,
     size_tables,
@@ -21,24 +21,24 @@ _TABLE_FIELDS = ("table", "table_kind", "shapes", "rows", "times", "planned")
 _HORIZONS = 2  # tables reach past the horizon, for days that are busier than forecast
 
 
-def knee(board: Board, offers: Offers) -> float:
-    """The arrivals in which the busiest task is offered one worker: values bend about there."""
-    return 1 / max(offers.chances(board).max(initial=0), 4 / board.horizon)
+def knee(board: Board, supply: Supply) -> float:
+    """The arrivals in which the busiest task sees one worker: values bend about there."""
+    return 1 / max(supply.chances(board).max(initial=0), 4 / board.horizon)
 
 
-class Values:
+class ValueTables:
     def __init__(self, board: Board, resolution: Resolution) -> None:
-        offers = Offers.among(board, np.arange(board.used["edges"]), 0)
+        supply = Supply.among(board, np.arange(board.used["edges"]), 0)
         self._resolution = resolution
-        self.knee, self.last = knee(board, offers), float(_HORIZONS * board.horizon)
+        self.knee, self.last = knee(board, supply), float(_HORIZONS * board.horizon)
         self.times = time_grid(self.last, self.knee, resolution.times)
-        tasks = size_tables(board, offers, resolution)
+        tasks = size_tables(board, supply, resolution)
         # The first cells stay 0, and stand in for the values of a task that has none here.
         zeros = resolution.times
         size = self._allot(tasks, zeros, resolution.table_bytes - zeros * CELL_BYTES)
         self.tables = np.zeros(zeros + size, np.float32)
         tasks["planned"] = True
-        self._fill(board, offers, tasks, self.tables)
+        self._fill(board, supply, tasks, self.tables)
         self._rows = tasks
         self._planned = {task.id: (task, number) for number, task in enumerate(board.tasks)}
 
@@ -51,12 +51,12 @@ class Values:
                 known[at] = number
         if (known < 0).any():
             edges = edges[known[board.arrays.edges["task"][edges] - first_task] < 0]
-            offers = Offers.among(board, edges, first_task)
-            tasks = size_tables(board, offers, self._resolution)
+            supply = Supply.among(board, edges, first_task)
+            tasks = size_tables(board, supply, self._resolution)
             held = self.tables.nbytes + board.used["tables"] * CELL_BYTES
             size = self._allot(tasks, board.used["tables"], self._resolution.table_bytes - held)
             board.claim("tables", size)
-            self._fill(board, offers, tasks, board.arrays.tables)
+            self._fill(board, supply, tasks, board.arrays.tables)
         rows = board.arrays.tasks[first_task : len(board.tasks)]
         for name in _TABLE_FIELDS:
             rows[name][known >= 0] = self._rows[name][known[known >= 0]]
@@ -77,13 +77,13 @@ class Values:
         return int(sizes.sum())
 
     def _fill(
-        self, board: Board, offers: Offers, tasks: Records, tables: NDArray[np.float32]
+        self, board: Board, supply: Supply, tasks: Records, tables: NDArray[np.float32]
     ) -> None:
-        board.arrays.tasks[offers.first_task : len(board.tasks)] = tasks
+        board.arrays.tasks[supply.first_task : len(board.tasks)] = tasks
         horizon = float(board.horizon)
         on_all_cores(
             lambda part: tabulate(
-                board.arrays, part, offers.starts, offers.edges, self.times, horizon, tables
+                board.arrays, part, supply.starts, supply.edges, self.times, horizon, tables
             ),
             np.flatnonzero(tasks["table_kind"] != NO_TABLE),
         )

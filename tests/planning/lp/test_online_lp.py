@@ -10,7 +10,7 @@ from matcher.files.market.load import load_market
 from matcher.model.graph import build_graph
 from matcher.model.market import Market, Member, Task, WorkerType
 from matcher.planning.lp.online_lp import hindsight, relax
-from matcher.planning.lp.online_problem import Problem
+from matcher.planning.lp.online_problem import OnlineProblem
 from tests.planning.small import (
     MIXED,
     OWN,
@@ -104,7 +104,7 @@ def test_a_scarce_type_is_priced_at_what_one_more_would_add():
 )
 def test_a_market_in_which_nothing_can_be_earned_is_worth_zero(utility, tasks, rate, horizon):
     graph = build_graph(Market("m", tasks, (WorkerType("w", ("x",)),), utility))
-    solved = relax(Problem(graph, np.array([float(rate)]), horizon), tight=True)
+    solved = relax(OnlineProblem(graph, np.array([float(rate)]), horizon), tight=True)
     assert (solved.value, solved.bound, solved.x.sum()) == (0, 0, 0)
     assert (len(solved.shares), len(solved.prices)) == (len(tasks), 1)
     assert hindsight(graph, np.array([rate])) == 0
