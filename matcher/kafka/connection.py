@@ -16,6 +16,7 @@ from aiokafka.conn import collect_hosts, create_conn
 from aiokafka.protocol.metadata import MetadataRequest
 
 from matcher.errors import InputError, MatcherError, printable, quoted
+from matcher.kafka.client import Client
 from matcher.kafka.security import Login
 
 REQUEST_SECONDS = 10
@@ -82,7 +83,9 @@ class Connection:
         }
 
     def producer(self, **overrides: Any) -> AIOKafkaProducer:
-        return AIOKafkaProducer(**{**self.settings(), "enable_idempotence": True, **overrides})
+        producer = AIOKafkaProducer(**{**self.settings(), "enable_idempotence": True, **overrides})
+        Client.install(producer.client)
+        return producer
 
     def consumer(self, **overrides: Any) -> AIOKafkaConsumer:
         """Reads committed records, from the earliest, in no group."""
@@ -93,10 +96,14 @@ class Connection:
             # Requests for offsets queue behind a waiting fetch on the same socket.
             "fetch_max_wait_ms": 100,
         }
-        return AIOKafkaConsumer(**{**self.settings(), **defaults, **overrides})
+        consumer = AIOKafkaConsumer(**{**self.settings(), **defaults, **overrides})
+        Client.install(consumer._client)
+        return consumer
 
     def admin(self) -> AIOKafkaAdminClient:
-        return AIOKafkaAdminClient(**self.settings())
+        admin = AIOKafkaAdminClient(**self.settings())
+        Client.install(admin._client)
+        return admin
 
     def run(self, work: Coroutine[Any, Any, Result]) -> Result:
         """Run a command's work on a new event loop. Kafka's failures become a BrokerError."""
@@ -126,7 +133,9 @@ class Connection:
         finally:
             for probe in probes:
                 probe.cancel()
-        raise BrokerError(f"Kafka at {self.broker} {self._refusal(failures[0])}")
+        cause = why_unreachable(failures[0], self.login.username if self.login else None)
+        cause = cause or "cannot be reached. Correct --broker, or start one with `matcher broker`."
+        raise BrokerError(f"Kafka at {self.broker} {cause}")
 
     def explain(self, error: BaseException) -> BrokerError:
         """A failure of a client that had connected."""
@@ -158,28 +167,29 @@ class Connection:
             except (OSError, errors.KafkaError, ValueError) as error:
                 return error
 
-    def _refusal(self, error: Exception) -> str:
-        match error:
-            case ssl.SSLCertVerificationError():
-                return (
-                    f"has a certificate that is not trusted ({error.verify_message}). "
-                    "Give its authority with --tls-ca, and use the name that it was issued to."
-                )
-            case socket.gaierror():
-                return "cannot be found: the host name is unknown. Correct --broker."
-            case errors.UnsupportedSaslMechanismError() | errors.IllegalSaslStateError():
-                return "does not offer that SASL mechanism on this port. Correct --sasl-mechanism."
-            case errors.BrokerResponseError() if self.login:
-                user = quoted(self.login.username)
-                return f"refused the login of {user}. Check the user name and the password."
-            case TimeoutError():
-                return "does not answer. Check the address, and whether that port needs --tls."
-            case ssl.SSLError() | ConnectionResetError() | errors.KafkaError() | ValueError():
-                return (
-                    "closed the connection. Check that the port is Kafka's, and that --tls, "
-                    "--tls-cert and --sasl-mechanism are as it expects."
-                )
-        return "cannot be reached. Correct --broker, or start one with `matcher broker`."
+
+def why_unreachable(error: Exception, user: str | None) -> str | None:
+    """What follows a broker's address in a sentence, if the failure to connect tells anything."""
+    match error:
+        case ssl.SSLCertVerificationError():
+            return (
+                f"has a certificate that is not trusted ({error.verify_message}). "
+                "Give its authority with --tls-ca, and use the name that it was issued to."
+            )
+        case socket.gaierror():
+            return "cannot be found: the host name is unknown. Correct --broker."
+        case errors.UnsupportedSaslMechanismError() | errors.IllegalSaslStateError():
+            return "does not offer that SASL mechanism on this port. Correct --sasl-mechanism."
+        case errors.BrokerResponseError() if user:
+            return f"refused the login of {quoted(user)}. Check the user name and the password."
+        case TimeoutError():
+            return "does not answer. Check the address, and whether that port needs --tls."
+        case ssl.SSLError() | ConnectionResetError() | errors.KafkaError() | ValueError():
+            return (
+                "closed the connection. Check that the port is Kafka's, and that --tls, "
+                "--tls-cert and --sasl-mechanism are as it expects."
+            )
+    return None
 
 
 @asynccontextmanager

@@ -6,12 +6,12 @@ from functools import lru_cache
 from typing import Any
 
 from aiokafka import errors
-from aiokafka.admin import NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.partitioner import murmur2
 
-from matcher.errors import MatcherError, printable
 from matcher.kafka.connection import REQUEST_SECONDS, Connection, started
+from matcher.kafka.replication import TopicError as TopicError
+from matcher.kafka.replication import create
 
 DEFAULT_PARTITIONS = 6
 
@@ -22,10 +22,7 @@ _COMPACTED = {
     "segment.ms": str(3_600_000),
 }
 _LOG = {"cleanup.policy": "delete"}
-
-
-class TopicError(MatcherError):
-    """The topics are missing, or have settings under which the log would go wrong."""
+_SHARED = {"max.message.bytes": "1048588"}
 
 
 @dataclass(frozen=True)
@@ -123,29 +120,14 @@ def _agreed(prefix: str, counts: dict[str, int], wanted: int | None) -> Topics:
 
 
 async def _create(admin: Any, topics: Topics, names: list[str], replicas: int | None) -> None:
-    brokers = len((await admin.describe_cluster())["brokers"])
-    replicas = replicas or min(3, brokers)
-    if replicas > brokers:
-        raise TopicError(
-            f"--replication-factor is {replicas}, but only {brokers} of the cluster's brokers "
-            "can be seen. Lower it, or leave it out."
-        )
-    shared = {"min.insync.replicas": str(2 if replicas >= 3 else 1), "max.message.bytes": "1048588"}
-    wanted = [
-        NewTopic(
-            name,
+    wanted = {
+        name: (
             1 if name == topics.plans else topics.partitions,
-            replicas,
-            topic_configs=shared | (_COMPACTED if name in (topics.state, topics.plans) else _LOG),
+            _SHARED | (_COMPACTED if name in (topics.state, topics.plans) else _LOG),
         )
         for name in names
-    ]
-    for name, code, message in (await admin.create_topics(wanted)).topic_errors:
-        if errors.for_code(code) not in (errors.NoError, errors.TopicAlreadyExistsError):
-            raise TopicError(
-                f"The topic {name} could not be created ({printable(message or str(code))}). "
-                "Create it yourself, or grant the ACLs in docs/security.md."
-            )
+    }
+    await create(admin, wanted, replicas)
 
 
 async def _await_leaders(admin: Any, topics: Topics) -> dict[str, int]:

@@ -1,11 +1,12 @@
 """The commit: a batch's outputs, state and input offset become visible together, or not at all."""
 
 import asyncio
+import time
 from collections import Counter
 from collections.abc import Mapping
 from itertools import zip_longest
 
-from matcher.kafka.protocol import Link, Producer, Target
+from matcher.kafka.protocol import Link, LinkError, Producer, Target
 from matcher.kafka.record_batches import seal
 
 
@@ -17,10 +18,16 @@ class Transactions:
     """
 
     def __init__(self, link: Link, producer: Producer, group: str, source: Target) -> None:
-        self._link, self._producer, self._group, self._source = link, producer, group, source
+        self._link, self._producer, self._group, self.source = link, producer, group, source
         self._sequences: Counter[Target] = Counter()
         self.reached: dict[Target, int] = {}
         """For each partition written, an offset that is no later than its end."""
+        self.offset = 0
+        """The input offset that was last committed."""
+        self.advanced = 0.0
+        """When that last grew."""
+        self.in_doubt = False
+        """Whether a commit was asked for, and not confirmed."""
 
     async def commit(self, writes: Mapping[Target, list[bytearray]], offset: int) -> None:
         link, producer = self._link, self._producer
@@ -33,18 +40,31 @@ class Transactions:
         # The broker would commit a transaction with a write missing, so all must have succeeded.
         for failure in await asyncio.gather(
             self._write(queues),
-            link.send_offset(producer, self._group, self._source, offset),
+            link.send_offset(producer, self._group, self.source, offset),
             return_exceptions=True,
         ):
             if failure:
                 raise failure
 
+        self.in_doubt = True
         await link.commit(producer)
+        self.in_doubt = False
+        if offset > self.offset:
+            self.offset, self.advanced = offset, time.monotonic()
 
     async def _write(self, queues: Mapping[Target, list[bytearray]]) -> None:
         producer, sequences = self._producer, self._sequences
         for turn in zip_longest(*queues.values()):
             batches = {target: batch for target, batch in zip(queues, turn, strict=True) if batch}
+            counts = {}
             for target, batch in batches.items():
-                sequences[target] = seal(batch, producer.id, producer.epoch, sequences[target])
-            self.reached.update(await self._link.produce(batches, producer))
+                following = seal(batch, producer.id, producer.epoch, sequences[target])
+                counts[target] = (following - sequences[target]) % 2**31
+                sequences[target] = following
+            for target, start in (await self._link.produce(batches, producer)).items():
+                if start < self.reached.get(target, 0):
+                    raise LinkError(
+                        f"{target[0]}, partition {target[1]}, has lost records. It was deleted "
+                        "and made again, or a replica that lagged became its leader."
+                    )
+                self.reached[target] = start + counts[target]

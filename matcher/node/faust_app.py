@@ -9,22 +9,26 @@ import time
 from collections.abc import Awaitable, Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
-import faust
 from aiokafka import AIOKafkaConsumer, errors
 from aiokafka.coordinator.protocol import (
     ConsumerProtocolMemberAssignment,
     ConsumerProtocolMemberMetadata,
 )
 from aiokafka.protocol.group import HeartbeatRequest
-from faust.app.base import BootStrategy
-from faust.transport.drivers import aiokafka as driver
-from faust.types import TP, Message
 
 from matcher.engine import Engine
+from matcher.kafka.client import Client
 from matcher.kafka.connection import Connection
 from matcher.kafka.threads import in_thread
 from matcher.model.state import State
 from matcher.node.assignor import deal
+from matcher.node.environment import hidden_from_faust
+
+with hidden_from_faust():
+    import faust
+    from faust.app.base import BootStrategy
+    from faust.transport.drivers import aiokafka as driver
+    from faust.types import TP, Message
 
 Result = TypeVar("Result")
 OnAssigned = Callable[[set[int], bool], None]
@@ -86,7 +90,7 @@ class MatcherApp(faust.App):
     def __init__(
         self, connection: Connection, topic: str, session_timeout: float, on_assigned: OnAssigned
     ) -> None:
-        super().__init__(connection.prefix, web_enabled=False, stream_wait_empty=False)
+        super().__init__(connection.prefix, env={}, web_enabled=False, stream_wait_empty=False)
         self.connection, self.session_timeout, self.events = connection, session_timeout, topic
         self.held: set[int] = set()
         self.busy_since: float | None = None
@@ -185,6 +189,10 @@ class MatcherApp(faust.App):
         self.held = {partition for _, partition in assigned}
         self._tell_assigned(self.held, last == (generation_id - 1, self._group.member_id))
 
+    def _init_fixups(self) -> list[Any]:
+        """Faust would load Django here, if a variable names its settings."""
+        return []
+
     def _new_transport(self) -> Any:
         return _Transport(self.conf.broker_consumer, self)
 
@@ -229,7 +237,7 @@ class _Thread(driver.AIOKafkaConsumerThread):
         app: Any = self.app
         session_ms = int(app.session_timeout * 1000)
         timeouts = {"request_timeout_ms": 2 * session_ms + 3000, "session_timeout_ms": session_ms}
-        return AIOKafkaConsumer(
+        consumer = AIOKafkaConsumer(
             **app.connection.settings() | timeouts,
             group_id=app.conf.id,
             partition_assignment_strategy=[_Assignor(app)],
@@ -239,6 +247,8 @@ class _Thread(driver.AIOKafkaConsumerThread):
             max_poll_interval_ms=2**62,  # it is never polled
             metadata_max_age_ms=10_000,
         )
+        Client.install(consumer._client)
+        return consumer
 
 
 class _Consumer(driver.Consumer):

@@ -17,22 +17,26 @@ from matcher.kafka import decode, encode
 from matcher.kafka.connection import Connection
 from matcher.kafka.protocol import Link, LinkError
 from matcher.kafka.threads import in_thread
-from matcher.kafka.topics import ensure_topics
+from matcher.kafka.topics import TopicError, ensure_topics
 from matcher.node import dedup
 from matcher.node.faust_app import MatcherApp
 from matcher.node.logging import log
 from matcher.node.metrics import Metrics
 from matcher.node.partition_loop import PartitionLoop, Shared
 from matcher.node.plan_cache import PlanCache
+from matcher.node.progress import Job, PartitionJob, Progress
 from matcher.node.takeover import check_partitions, take
 from matcher.node.ticks import keep_time
 from matcher.node.tuning import tune_process
+from matcher.node.upkeep import keep_running, watch_topics
 from matcher.store.state_reader import partitions_recorded
 
-_SILENT_SECONDS = 5
 _STUCK_SECONDS = 120
 _LEAVE_SECONDS = 3
-_LONGEST_PAUSE = 2.0
+_NOT_JOINED = (
+    "The node is not in the group. Check that the brokers are up. With fewer than three, lower "
+    "their offsets.topic.replication.factor and transaction.state.log.replication.factor."
+)
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,7 @@ class NodeSettings:
 
 class Node:
     def __init__(self, connection: Connection, settings: NodeSettings) -> None:
-        self.metrics = Metrics()
+        self.metrics, self.progress = Metrics(), Progress()
         self._connection, self._settings = connection, settings
         self._loop: asyncio.AbstractEventLoop | None = None
         self._shared: Shared | None = None
@@ -64,11 +68,14 @@ class Node:
             loop.add_signal_handler(number, self._end)
         log.info("Serving %s, with metrics on %s.", shared.topics.events, probes)
         app, plan_cache = shared.app, shared.plan_cache
-        self._start(self._retry(shared, "Following plans", plan_cache.follow))
+        self._keep_running(shared, Job("Following plans"), plan_cache.follow)
         self._start(plan_cache.stand_by(self._partitions, self._settings.standby_bytes))
         group = self._connection.prefix
         ticks = partial(keep_time, topics=shared.topics, group=group, loops=self._loops)
-        self._start(self._retry(shared, "Writing ticks", ticks))
+        self._keep_running(shared, Job("Writing ticks"), ticks)
+        watch = partial(watch_topics, topics=shared.topics, jobs=self.progress.partitions)
+        self._keep_running(shared, Job("Watching the topics"), watch)
+        self._start(self._watch_progress(app))
         self._shared = shared
         await app.start()
         self._start(self._watch_group(app))
@@ -84,14 +91,10 @@ class Node:
         if self._shared is None or self._ended.done():
             return "The node is starting or stopping."
         if not self._shared.app.joined:
-            return "The node is not in the group."
-        for partition in sorted(self._shared.app.held):
-            serving = self._loops.get(partition)
-            if serving is None or not serving.restored:
-                return f"Partition {partition} is being restored."
-            if serving.silence > _SILENT_SECONDS:
-                return f"Partition {partition} is waiting for Kafka, or for a plan."
-        return None
+            return _NOT_JOINED
+        if self._shared.app.held - self.progress.partitions.keys():
+            return "The node is taking up its partitions."
+        return self.progress.why_not_ready()
 
     def refresh_metrics(self) -> None:
         """Called from another thread. If a batch takes too long, the last readings stand."""
@@ -131,17 +134,19 @@ class Node:
         leaving = {p: t for p, t in self._partitions.items() if not unbroken or p not in partitions}
         for partition, task in leaving.items():
             task.cancel()
-            del self._partitions[partition]
+            del self._partitions[partition], self.progress.partitions[partition]
         for partition in sorted(partitions - self._partitions.keys()):
-            job = partial(self._own, self._shared, partition)
-            self._partitions[partition] = self._start(
-                self._retry(self._shared, f"Partition {partition}", job)
-            )
+            job = PartitionJob(f"Partition {partition}", partition=partition)
+            own = partial(self._own, self._shared, job)
+            self._partitions[partition] = self._keep_running(self._shared, job, own)
 
-    async def _own(self, shared: Shared, partition: int, link: Link) -> None:
-        topics = shared.topics
+    async def _own(self, shared: Shared, job: PartitionJob, link: Link) -> None:
+        topics, partition = shared.topics, job.partition
         check_partitions(topics, topics.partitions, link.partitions(topics.events))
-        self._loops[partition] = serving = await take(shared, link, partition)
+        if job.tenure and (job.tenure.rewritten or not link.has(topics.state)):
+            await self._mend_topics()
+        job.tenure = await take(shared, link, partition, job.tenure)
+        self._loops[partition] = serving = job.tenure.loop
         try:
             await serving.run()
         except Exception:
@@ -153,26 +158,28 @@ class Node:
                 self.metrics.readings.pop(partition, None)
                 self.metrics.lags.pop(partition, None)
 
-    async def _retry(
-        self, shared: Shared, name: str, job: Callable[[Link], Awaitable[None]]
-    ) -> None:
-        """Run a job for ever, from its start and on new connections after each failure."""
-        pause, told = 0.0, ""
+    async def _mend_topics(self) -> None:
+        """As at the start, but a node that holds the only copy of some state must not exit."""
+        try:
+            await ensure_topics(self._connection, None, self._settings.replication_factor)
+        except TopicError as error:
+            raise LinkError(str(error)) from error
+        except (errors.KafkaError, TimeoutError) as error:
+            raise LinkError(str(self._connection.explain(error))) from error
+
+    def _keep_running(
+        self, shared: Shared, job: Job, work: Callable[[Link], Awaitable[None]]
+    ) -> asyncio.Task[None]:
+        self.progress.add(job)
+        return self._start(keep_running(self._connection, shared.topics, job, work))
+
+    async def _watch_progress(self, app: MatcherApp) -> None:
+        joining = Job("Joining the group")
         while True:
-            started = time.monotonic()
-            try:
-                async with Link(self._connection.settings(), shared.topics.names) as link:
-                    await job(link)
-            except Exception as error:
-                if isinstance(error, MatcherError) and not isinstance(error, LinkError):
-                    raise
-                if time.monotonic() - started > 30:
-                    pause, told = 0.0, ""
-                if told != (told := str(error)):
-                    trace = None if isinstance(error, LinkError) else error
-                    log.warning("%s: %s Starting over.", name, told, exc_info=trace)
-            await asyncio.sleep(pause)
-            pause = min(2 * pause + 0.05, _LONGEST_PAUSE)
+            joining.failure = None if app.joined else _NOT_JOINED
+            joining.review()
+            self.progress.review()
+            await asyncio.sleep(0.25)
 
     async def _watch_group(self, app: MatcherApp) -> None:
         while True:

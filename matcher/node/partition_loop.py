@@ -42,7 +42,7 @@ class Shared:
 
 
 class PartitionLoop:
-    """One partition, from a fence to the first failure. After that, its memory is worthless.
+    """One partition, from a fence to the first failure. After that, only `salvage` may be used.
 
     With a backlog, three batches are under way: one is fetched, one matched and one committed.
     Without, they take turns, because fetching early would leave newer events for a later commit.
@@ -66,6 +66,8 @@ class PartitionLoop:
         self._committing = asyncio.create_task(asyncio.sleep(0))
         self._end = self._checkpoint.offset
         self._matched = 0.0
+        self._uncommitted: list[Work] = []
+        self._between_batches = True
 
         home, plan_cache = shared.topics.home, shared.plan_cache
         news = plan_cache.news[partition]
@@ -111,6 +113,20 @@ class PartitionLoop:
             engines = {market: self._state.table.engine(market) for market in self._state.table}
             return {market: read(engine) for market, engine in engines.items() if engine}
 
+    def salvage(self, state_end: int) -> list[Work]:
+        """After a failure: the batches not committed, and a last one with the whole state.
+
+        Empty if the failure came half way through a batch.
+        """
+        if not self._between_batches:
+            return []
+        for work in self._uncommitted:
+            work.state = []
+        whole = self._work(FlatBatch.of(Batch(self._checkpoint.offset)))
+        self._checkpoint.parts = 0  # so that a generation begins
+        self._state.serve(whole, state_end)
+        return [*self._uncommitted, whole]
+
     async def _fetch(self, offset: int) -> Work:
         size = min(_FETCH_BYTES + _FETCH_BYTES_PER_MARKET * len(self._state.table), _MOST_BYTES)
         for _ in range(2):  # damage on the way here would not come twice
@@ -136,12 +152,14 @@ class PartitionLoop:
         """Match a batch, and start its commit once the one before has succeeded."""
         shared, state = self._shared, self._state
         async with self._turn:
+            self._between_batches = False
             adopted = [
                 prepared.plan
                 async for prepared in self._plan_switch.due(work.events)
                 if self._adopt(prepared, work)
             ]
             if work.next == self._checkpoint.offset and not state.unwritten:
+                self._between_batches = True
                 self._announce(adopted)
                 return
             state_end = self._transactions.reached[shared.topics.state, self._partition]
@@ -149,6 +167,8 @@ class PartitionLoop:
             self._matched = math.inf
             await shared.app.deliver(self._partition, step, slow=_is_large(work))
             self._matched = time.monotonic()
+            self._uncommitted.append(work)
+            self._between_batches = True
             await asyncio.shield(self._committing)
             self._committing = asyncio.create_task(self._commit(work, adopted))
             state.unwritten = False
@@ -165,6 +185,7 @@ class PartitionLoop:
     async def _commit(self, work: Work, adopted: list[Plan]) -> None:
         writes = await in_thread(work.writes) if _is_large(work) else work.writes()
         await self._transactions.commit(writes, work.next)
+        self._uncommitted.remove(work)
         self._shared.metrics.committed(work.tally)
         self._report_lag(work.next)
         self._announce(adopted)

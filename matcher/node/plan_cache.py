@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections import defaultdict
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from functools import partial
 
 from matcher.engine import Prepared, prepare
@@ -62,11 +63,15 @@ class PlanCache(PlanIndex):
     async def catch_up(self, link: Link) -> None:
         """Wait until every plan published before this call is known."""
         end = await link.end_offset(self._target, committed=True)
-        try:
-            async with asyncio.timeout(_CATCH_UP_SECONDS), self._moved:
-                await self._moved.wait_for(lambda: self._position >= end)
-        except TimeoutError:
-            raise LinkError(f"{self._topics.plans} could not be read to its end.") from None
+        while (position := self._position) < end:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_CATCH_UP_SECONDS), self._moved:
+                    await self._moved.wait_for(lambda: self._position >= end)
+            if self._position == position:
+                raise LinkError(
+                    f"{self._topics.plans} cannot be read past offset {position}. Check its "
+                    "leader, and this client's consumer_byte_rate."
+                )
 
     def successor(self, market: str, origin: str | None, round: int) -> Manifest | None:
         """The plan for a market's state. Going back a round would wipe it, so none is better."""

@@ -12,10 +12,12 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 
 from matcher.errors import MatcherError, printable
 from matcher.node.metrics import Metrics
+from matcher.node.progress import Progress
 
 
 class Probed(Protocol):
     metrics: Metrics
+    progress: Progress
 
     def stuck(self) -> bool: ...
 
@@ -29,6 +31,7 @@ def serve_probes(node: Probed, host: str, port: int) -> Iterator[int]:
     """Serve until the block ends. Yields the port, which the system chooses if `port` is 0."""
     registry = CollectorRegistry()
     registry.register(node.metrics)
+    registry.register(node.progress)
     ProcessCollector(registry=registry)
 
     def answer(path: str) -> tuple[int, bytes]:

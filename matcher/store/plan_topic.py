@@ -5,13 +5,13 @@ import logging
 import time
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
-from typing import Any
 
-from aiokafka import TopicPartition
 from msgspec.structs import replace
 
 from matcher.errors import InputError, quoted
-from matcher.kafka.connection import REQUEST_SECONDS, Connection, started
+from matcher.kafka.connection import REQUEST_SECONDS, Connection
+from matcher.kafka.protocol import Link, LinkError, OutOfRangeError
+from matcher.kafka.record_batches import Batch, now_ms, pack, unpack
 from matcher.kafka.topics import Topics, ensure_topics
 from matcher.model.market import Market
 from matcher.model.plan import Plan, sealed
@@ -22,31 +22,32 @@ log = logging.getLogger(__name__)
 
 
 class PlanTopic:
-    """The plans topic, read into `catalog`."""
+    """The plans topic, read into `index`."""
 
-    def __init__(
-        self, connection: Connection, consumer: Any, index: PlanIndex, keep_removed: bool
-    ) -> None:
+    def __init__(self, link: Link, topic: str, index: PlanIndex, keep_removed: bool) -> None:
         self.index = index
-        self._connection = connection
-        self._consumer = consumer
-        self._keep_removed = keep_removed
+        self._link, self._keep_removed = link, keep_removed
         # One partition gives all plans an order, and puts a manifest after its chunks.
-        self._partition = TopicPartition(Topics.named(connection.prefix).plans, 0)
-        consumer.assign([self._partition])
+        self._target, self._position = (topic, 0), 0
 
     async def catch_up(self) -> None:
         """Read all that was published before this call."""
-        async with asyncio.timeout(REQUEST_SECONDS) as patience:
-            end = (await self._consumer.end_offsets([self._partition]))[self._partition]
-            # The log may end in a gap, so it is the position that tells when to stop.
-            while await self._consumer.position(self._partition) < end:
-                for record in (await self._consumer.getmany(timeout_ms=50)).get(
-                    self._partition, ()
-                ):
-                    patience.reschedule(asyncio.get_running_loop().time() + REQUEST_SECONDS)
-                    if record.value is not None or not self._keep_removed:
-                        self.index.add(record.key, record.value, record.timestamp / 1000)
+        link, target = self._link, self._target
+        end, moved = await link.end_offset(target, committed=True), time.monotonic()
+        while self._position < end:
+            try:
+                batch = unpack(await link.fetch(target, self._position, 0.1), self._position)
+            except OutOfRangeError:
+                batch = Batch(await link.first_offset(target))
+            for record in batch.records:
+                if record.value is not None or not self._keep_removed:
+                    self.index.add(record.key, record.value, (record.timestamp or 0) / 1000)
+            if batch.damaged:
+                log.error("%s has a corrupt batch at %d.", target[0], batch.damaged.offset)
+            if batch.next > self._position:
+                self._position, moved = batch.next, time.monotonic()
+            elif time.monotonic() > moved + REQUEST_SECONDS:
+                raise LinkError(f"{target[0]} cannot be read past offset {self._position}.")
         self.index.report_half_written()
 
     async def publish(self, plan: Plan, new_round: bool = False) -> Plan:
@@ -56,7 +57,7 @@ class PlanTopic:
             plan = replace(plan, round=self.index.next_round(plan.market.name, new_round))
         plan = await asyncio.to_thread(sealed, replace(plan, created=time.time()))
         *chunks, manifest = await asyncio.to_thread(plan_records, plan)
-        await self._write(chunks, [manifest])
+        await self._write([*chunks, manifest])
         return plan
 
     async def retire(self, market: str) -> Plan:
@@ -70,16 +71,10 @@ class PlanTopic:
             Plan(market=Market(market, (), ()), policy="greedy", retired=True)
         )
 
-    async def _write(self, *steps: Sequence[tuple[bytes, bytes]]) -> None:
-        """Each step is stored before the next begins."""
-        async with started(self._connection.producer()) as producer:
-            for step in steps:
-                sends = []
-                for key, value in step:
-                    async with asyncio.timeout(REQUEST_SECONDS):
-                        sends.append(await producer.send(self._partition.topic, value, key, 0))
-                async with asyncio.timeout(REQUEST_SECONDS):
-                    await asyncio.gather(*sends)
+    async def _write(self, records: Sequence[tuple[bytes, bytes]]) -> None:
+        """In order, and one batch at a time. A record that is stored twice is still one record."""
+        for batch in pack([(now_ms(), key, value, []) for key, value in records]):
+            await self._link.produce({self._target: batch}, repeatable=True)
 
 
 @asynccontextmanager
@@ -93,8 +88,9 @@ async def open_plans(
 
     With `keep_removed`, a tombstoned plan stays for as long as Kafka has not compacted it away.
     """
-    async with started(connection.consumer(max_partition_fetch_bytes=8 * 2**20)) as consumer:
-        plans = PlanTopic(connection, consumer, PlanIndex(report), keep_removed)
+    topic = Topics.named(connection.prefix).plans
+    async with Link(connection.settings(), [topic]) as link:
+        plans = PlanTopic(link, topic, PlanIndex(report), keep_removed)
         await plans.catch_up()
         yield plans
 

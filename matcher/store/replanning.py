@@ -9,6 +9,7 @@ from aiokafka.errors import KafkaError
 
 from matcher.errors import InputError, MatcherError, quoted
 from matcher.kafka.connection import Connection
+from matcher.kafka.protocol import LinkError
 from matcher.kafka.threads import in_thread
 from matcher.kafka.topics import Topics, find_topics
 from matcher.model.plan import Plan
@@ -61,6 +62,8 @@ class Replanner:
                         await asyncio.sleep(interval)
             except (KafkaError, TimeoutError) as error:
                 trouble = self._tell(self.connection.explain(error), trouble)
+            except LinkError as error:
+                trouble = self._tell(error, trouble)
             await asyncio.sleep(min(interval, 5))
 
     async def _step(

@@ -76,6 +76,9 @@ async def _read(link: Link, target: Target, offset: int, end: int) -> list[Incom
         records += (record for record in batch.records if record.offset < end)
         empty = 0 if batch.next > offset else empty + 1
         if empty > _MAX_EMPTY_FETCHES:
-            raise LinkError(f"A transaction on {target[0]} stays open at offset {offset}.")
+            raise LinkError(
+                f"A transaction on {target[0]} stays open at offset {offset}. Let only the nodes "
+                "write there, and abort it with kafka-transactions.sh."
+            )
         offset = batch.next
     return records

@@ -199,5 +199,5 @@ def test_a_metrics_port_that_is_taken_is_one_clear_line(kafka):
 
 
 def test_a_node_never_imports_cvxpy():
-    script = "import sys, matcher.stream.node; sys.exit('cvxpy' in sys.modules)"
+    script = "import sys, matcher.node.node; sys.exit('cvxpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0

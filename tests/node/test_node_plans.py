@@ -29,7 +29,7 @@ def shared(broker, tmp_path_factory):
     """One node, which prepares no plan while `gate` exists. Each test has a market of its own."""
     with Kafka(broker.address, "plans", tmp_path_factory.mktemp("plans")) as kafka:
         kafka.gate = kafka.folder / "gate"
-        options = ("--partitions", 1, "--utility", "touchy=tests.stream.faulty:touchy")
+        options = ("--partitions", 1, "--utility", "touchy=tests.node.faulty:touchy")
         kafka.node = kafka.start_node(*options, launcher=with_fault("gate", kafka.gate))
         yield kafka
         kafka.assert_clean_audit()
