@@ -11,6 +11,7 @@ from matcher.audit.consistent_view import ConsistentView, records, take_view, wa
 from matcher.audit.findings import Findings
 from matcher.audit.outputs import Forwards, PartitionLog
 from matcher.audit.partition import Partition, Walk
+from matcher.audit.times_used import TimesUsed
 from matcher.errors import MatcherError
 from matcher.kafka.connection import Connection
 from matcher.kafka.protocol import Link, OutOfRangeError
@@ -75,7 +76,9 @@ class _Session:
                     )
                 names = topics.events, topics.assignments, topics.dead_letters
                 logs = [self._log(view, name, number, advance) for name in names]
-                partition = Partition(number, topics.partitions, stored, *logs)
+                # A correction comes after its events, so finding them takes a pass of its own.
+                times = TimesUsed(self._log(view, topics.events, number, lambda _: None).records)
+                partition = Partition(number, topics.partitions, stored, times, *logs)
                 Walk(partition, self._find_plan, forwards, findings).run()
                 if partition.events.first:
                     partial_reads.add(number)

@@ -58,6 +58,7 @@ async def take_view(
     for number in numbers:
         stored.append(await read_state(number))
         stored[-1].ids.clear()
+        stored[-1].marks.clear()
     logs = [*outputs, *((topics.events, n) for n in numbers)]
     unsettled |= await _settle(link, logs, patience)
     return ConsistentView(stored, early, await _ends(link, logs, committed=True), unsettled)

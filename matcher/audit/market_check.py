@@ -62,7 +62,7 @@ class MarketCheck(ABC):
 
     def seat(self, arrival: Arrival, decision: Decision) -> list[tuple[str, Held]]:
         """Check a decision against the teams, and add its seats to them."""
-        worker = self.types.resolve(arrival) if self.types else None
+        worker = self.types.resolve(arrival, decision.type is None) if self.types else None
         if decision.worker != arrival.worker or (worker and decision.type != worker.member.type):
             self._flag("outcome", decision, "its decision names another worker or type")
         if bool(decision.tasks) == bool(decision.reason):

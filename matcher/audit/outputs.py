@@ -11,6 +11,7 @@ from matcher.audit.findings import Findings
 from matcher.audit.market_check import Written
 from matcher.kafka.dead_letters import DeadLetter, Place
 from matcher.kafka.record_batches import Incoming
+from matcher.kafka.times import carried_time, time_of
 from matcher.model.events import Decision, Released
 
 _decode_record = msgspec.json.Decoder(Decision | Released).decode
@@ -115,22 +116,24 @@ class Forwards:
         self._expected = array("q")
 
     def expect(self, origin: Place, record: Incoming, home: int, copies: int) -> None:
-        self._expected.extend((*origin, home, copies, _mark(origin, record, home)))
+        marks = (_mark(origin, record, home, time) for time in (max(time_of(record), 0), None))
+        self._expected.extend((*origin, home, copies, *marks))
 
     def found(self, origin: Place, record: Incoming, partition: int) -> None:
-        self._copies[_mark(origin, record, partition)] += 1
+        self._copies[_mark(origin, record, partition, carried_time(record.headers))] += 1
 
     def check(self, topic: str, partial: set[int], findings: Findings) -> None:
         """`partial` are the partitions that could not be read from end to end."""
-        for at in range(0, len(self._expected), 5):
-            partition, offset, home, due, mark = self._expected[at : at + 5]
-            copies = self._copies[mark]
+        for at in range(0, len(self._expected), 6):
+            partition, offset, home, due, timed, untimed = self._expected[at : at + 6]
+            copies = self._copies[timed] + self._copies[untimed]  # earlier releases carry no time
             if copies < due and home in partial:
                 findings.unchecked["forwarded events whose copies cannot be read"] += 1
             elif copies != due:
                 place = f"{topic}, partition {partition}, offset {offset}"
-                findings.add("outcome", place, f"it was forwarded {copies} times, and not {due}")
+                message = f"it was forwarded {copies} times with its value and time, and not {due}"
+                findings.add("outcome", place, message)
 
 
-def _mark(origin: Place, record: Incoming, home: int) -> int:
-    return hash((origin, home, record.value))
+def _mark(origin: Place, record: Incoming, home: int, time: int | None) -> int:
+    return hash((origin, home, record.value, time))

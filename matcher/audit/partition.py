@@ -8,6 +8,7 @@ from matcher.audit.market_checks import FindPlan, MarketChecks
 from matcher.audit.outputs import Assignments, Forwards, PartitionLog, read_letters
 from matcher.audit.partial_history import PartialHistory
 from matcher.audit.served_ids import FORGOTTEN_IDS, PROMISED_IDS, ServedIds
+from matcher.audit.times_used import TimesUsed
 from matcher.errors import quoted
 from matcher.kafka.dead_letters import Place, origin_of
 from matcher.kafka.record_batches import Incoming
@@ -15,12 +16,16 @@ from matcher.kafka.topics import home_partition
 from matcher.model.events import Arrival, Decision, Event, Rejection, Released, Tick, decode_events
 from matcher.store.state_records import StoredPartition
 
+# What a node may answer to any event. None of them reaches the market, or moves its time.
+_NEVER_SERVED = ("future_timestamp", "engine_failed", "market_set_aside")
+
 
 @dataclass(frozen=True)
 class Partition:
     number: int
     count: int
     stored: StoredPartition
+    times: TimesUsed
     events: PartitionLog
     assignments: PartitionLog
     letters: PartitionLog
@@ -69,9 +74,16 @@ class Walk:
         place, outcomes = Place(self._partition.number, record.offset), self._findings.outcomes
         letter = self._letters.pop(place, None)
         error, unsure = letter and letter.error, not letter and record.offset < self._letters_from
-        (event,) = decode_events([record.value])
         if letter:
             outcomes["dead_letters"] += 1
+        if error in ("engine_failed", "market_set_aside"):
+            self._findings.unchecked[f"whether a node was right to answer {error}"] += 1
+        try:
+            (event,) = decode_events([record.value])
+        except Exception:  # as it did in the node
+            if error != "engine_failed" and not unsure:
+                self._flag(record, "reading it fails, but it has no such dead letter")
+            return
         if isinstance(event, Rejection):
             if unsure:
                 self._give_up()
@@ -85,10 +97,18 @@ class Walk:
             else:
                 self._forwards.expect(place, record, home, copies=int(not letter))
                 outcomes["forwarded"] += not letter
-            if error not in (None, "future_timestamp"):
+            if error not in (None, "future_timestamp", "engine_failed"):
                 self._flag(record, "it is a dead letter, though it should have been forwarded")
-        elif error != "future_timestamp":
+        elif error == "id_reused":
+            self._check_reuse(record, event)
+        elif error not in _NEVER_SERVED:
             self._serve_once(record, event, error, unsure)
+
+    def _check_reuse(self, record: Incoming, event: Event) -> None:
+        if self._counted and self._served.age(event.market, event.id) is None:
+            self._flag(record, f"{quoted(event.id)} is a new id, but a dead letter (id_reused)")
+        elif self._counted and self._served.is_retry(event):
+            self._flag(record, f"{quoted(event.id)} is a duplicate, but also a dead letter")
 
     def _serve_once(self, record: Incoming, event: Event, error: str | None, unsure: bool) -> None:
         age = None if isinstance(event, Tick) else self._served.age(event.market, event.id)
@@ -107,7 +127,7 @@ class Walk:
             self._flag(record, f"{quoted(event.id)} is a duplicate, but also a dead letter")
 
     def _serve(self, record: Incoming, event: Event, error: str | None, unsure: bool) -> None:
-        check, time = self._checks.of(event.market), (record.timestamp or 0) / 1000
+        check, time = self._checks.of(event.market), self._partition.times.of(record)
         if error is not None:
             check.apply(event, time, error)
         elif isinstance(event, Arrival):

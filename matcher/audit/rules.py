@@ -35,15 +35,19 @@ class WorkerTypes:
         for worker in self._by_id.values():
             self._by_skills[worker.keys] = None if worker.keys in self._by_skills else worker
 
-    def resolve(self, arrival: Arrival) -> Worker | None:
-        """Who an arrival is. None if it has an unknown type, or neither type nor skills."""
+    def resolve(self, arrival: Arrival, typeless: bool = False) -> Worker | None:
+        """Who an arrival is. None if it has an unknown type, or neither type nor skills.
+
+        `typeless` says that its decision names no type. Earlier releases gave none to skills
+        that came with limits.
+        """
         limited = arrival.capacity or arrival.tasks is not None or arrival.exclude
         if arrival.type is not None:
             worker = self._by_id.get(arrival.type)
         elif arrival.skills is not None:
             worker = _worker(None, WorkerType("", arrival.skills))
-            if not limited:
-                return self._by_skills.get(worker.keys) or worker
+            if not (limited and typeless):
+                worker = self._by_skills.get(worker.keys) or worker
         else:
             return None
         if worker is None or not limited:

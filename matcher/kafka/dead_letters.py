@@ -1,8 +1,7 @@
 """What a node writes about an event that it does not serve: a forwarded copy, or a dead letter."""
 
-import zlib
 from collections.abc import Iterable
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import msgspec
 from msgspec import Struct
@@ -12,7 +11,8 @@ from matcher.model.events import ErrorCode
 ORIGIN_PARTITION = "matcher-origin-partition"
 ORIGIN_OFFSET = "matcher-origin-offset"
 
-LetterCode = ErrorCode | Literal["corrupt_batch"]
+LetterCode = ErrorCode | Literal["corrupt_batch", "id_reused", "engine_failed", "market_set_aside"]
+LETTER_CODES: tuple[LetterCode, ...] = sum(map(get_args, get_args(LetterCode)), ())
 Headers = list[tuple[str, bytes | None]]
 
 _MAX_LETTER_BYTES = 950_000
@@ -58,9 +58,12 @@ def origin_of(headers: Iterable[tuple[str, bytes | None]]) -> Place | None:
 
 
 def encode_letter(letter: DeadLetter) -> list[bytes]:
-    """One value, unless it would pass a broker's default limit even in a compressed batch."""
+    """One value, unless it would pass a broker's default limit.
+
+    Compressing it would not help: a topic's `compression.type` has the broker undo that.
+    """
     whole = msgspec.json.encode(letter)
-    if len(whole) <= _MAX_LETTER_BYTES or len(zlib.compress(whole)) <= _MAX_LETTER_BYTES:
+    if len(whole) <= _MAX_LETTER_BYTES:
         return [whole]
     key, value = letter.key, letter.value
     starts = range(0, max(len(key or b""), len(value or b"")), _PART_BYTES)

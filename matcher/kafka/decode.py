@@ -17,9 +17,12 @@ from matcher.kafka.record_batches import (
     unpack,
     walk,
 )
+from matcher.kafka.times import MOST_DIGITS, TIME, time_of
 from matcher.model.arrays import Bytes, Ints
 
 _OFFSET, _TIMESTAMP, _VALUE, _VALUE_END, _START, _END, _WIDTH = range(7)
+_TIME_NAME = np.frombuffer(TIME.encode(), np.uint8)
+_ZERO = ord("0")
 
 
 @dataclass
@@ -39,7 +42,7 @@ class FlatBatch:
         for record in batch.records:
             start, at = at, at + len(record.value or b"")
             span = (-1, -1) if record.value is None else (start, at)
-            columns.append((record.offset, record.timestamp or 0, *span))
+            columns.append((record.offset, time_of(record), *span))
         text = b"".join(record.value or b"" for record in batch.records)
         rows = np.array(columns, np.int64).reshape(-1, _START)
         return cls(batch.next, batch.damaged, text, rows, batch.records.__getitem__)
@@ -50,6 +53,7 @@ class FlatBatch:
 
     @property
     def timestamps(self) -> Ints:
+        """As `time_of` gives them."""
         return self.rows[:, _TIMESTAMP]
 
     @property
@@ -106,10 +110,12 @@ def _split(text: Bytes, heads: Ints, rows: Ints) -> bool:
             _, at = _field(text, at, row[_END])
             row[_VALUE], at = _field(text, at, row[_END])
             row[_VALUE_END] = at if row[_VALUE] >= 0 else -1
-            at = _past_headers(text, at, row[_END])
+            carried, at = _past_headers(text, at, row[_END])
             # aiokafka reads a timestamp of -1 as none.
             if at != row[_END] or further < 0 or first_timestamp < 0 or row[_TIMESTAMP] < 0:
                 return False
+            if carried >= 0:
+                row[_TIMESTAMP] = carried
             n += 1
         if at != end:
             return False
@@ -138,14 +144,31 @@ def _field(text: Bytes, at: int, end: int) -> tuple[int, int]:
 
 
 @inner
-def _past_headers(text: Bytes, at: int, end: int) -> int:
+def _past_headers(text: Bytes, at: int, end: int) -> tuple[int, int]:
+    """The time that they carry, or -1."""
     count, at = _varint(text, at, end)
+    carried = -1
     for _ in range(count):
         name, at = _field(text, at, end)
         if name < 0 or at > end:
-            return end + 1
+            return -1, end + 1
+        is_time = at - name == len(_TIME_NAME)
         for place in range(name, at):
             if text[place] >= 0x80:  # perhaps not UTF-8
-                return end + 1
-        _, at = _field(text, at, end)
-    return at if count >= 0 else end + 1
+                return -1, end + 1
+            is_time = is_time and text[place] == _TIME_NAME[place - name]
+        value, at = _field(text, at, end)
+        if is_time and value >= 0 and value < at and at <= end:
+            carried = _decimal(text, value, at, carried)
+    return carried, at if count >= 0 else end + 1
+
+
+@inner
+def _decimal(text: Bytes, start: int, end: int, otherwise: int) -> int:
+    number = 0
+    for place in range(start, end):
+        digit = np.int64(text[place]) - _ZERO
+        if not 0 <= digit <= 9 or end - start > MOST_DIGITS:
+            return otherwise
+        number = 10 * number + digit  # type: ignore[assignment]
+    return number

@@ -7,6 +7,7 @@ import numpy as np
 from matcher.columnar.kernels import inner, lean
 from matcher.kafka.dead_letters import ORIGIN_OFFSET, ORIGIN_PARTITION
 from matcher.kafka.record_batches import MAX_BATCH_BYTES, wrap
+from matcher.kafka.times import TIME
 from matcher.model.arrays import Bytes, Ints
 
 _MOST_FRAMING = 24  # of one record, besides its key and value
@@ -29,22 +30,30 @@ def pack_lines(blocks: Sequence[tuple[bytes, bytes]], timestamp: int) -> list[by
     return batches
 
 
-def pack_copies(text: bytes, keys: Sequence[bytes], copies: Ints, origin: int) -> list[bytearray]:
-    """Forwarded events, whose headers say where they were in the partition `origin`.
+def pack_copies(
+    text: bytes, keys: Sequence[bytes], copies: Ints, origin: int, stamp: int | None = None
+) -> list[bytearray]:
+    """Forwarded events, whose headers give their time and their place in the partition `origin`.
 
-    A copy is the number of its key, its timestamp, its offset, and its span of the text.
+    A copy is the number of its key, its time, its offset, and its span of the text.
+    Its record's timestamp is that time, unless a `stamp` is given.
     """
     all_keys, key_ends = _array(b"".join(keys)), np.cumsum([0, *map(len, keys)])
     fields = (ORIGIN_PARTITION.encode(), b"%d" % origin, ORIGIN_OFFSET.encode())
     # Each count and length is below 64, and so its varint is one byte of twice its value.
-    headers = _array(bytes([2 * 2]) + b"".join(bytes([2 * len(part)]) + part for part in fields))
-    key_numbers, timestamps, _, starts, ends = copies.T
-    sizes = ends - starts + np.diff(key_ends)[key_numbers] + len(headers) + 2 * _MOST_FRAMING
+    headers = _array(bytes([2 * 3]) + b"".join(bytes([2 * len(part)]) + part for part in fields))
+    time_name = _array(bytes([2 * len(TIME)]) + TIME.encode())
+    key_numbers, times, _, starts, ends = copies.T
+    timestamps = times.copy() if stamp is None else np.full(len(times), stamp)
+    framing = len(headers) + len(time_name) + 3 * _MOST_FRAMING
+    sizes = ends - starts + np.diff(key_ends)[key_numbers] + framing
     batches = []
     for first, last, body in _cuts(sizes):
-        size = _frame_copies(_array(text), all_keys, key_ends, copies[first:last], headers, body)
-        latest = timestamps[first:last].max()
-        batches.append(wrap(body[:size].data, last - first, timestamps[first], latest))
+        some, stamps = copies[first:last], timestamps[first:last]
+        size = _frame_copies(
+            _array(text), all_keys, key_ends, some, stamps, headers, time_name, body
+        )
+        batches.append(wrap(body[:size].data, last - first, stamps[0], stamps.max()))
     return batches
 
 
@@ -95,24 +104,47 @@ def _frame(
 
 @lean
 def _frame_copies(
-    text: Bytes, keys: Bytes, key_ends: Ints, copies: Ints, headers: Bytes, body: Bytes
+    text: Bytes,
+    keys: Bytes,
+    key_ends: Ints,
+    copies: Ints,
+    stamps: Ints,
+    headers: Bytes,
+    time_name: Bytes,
+    body: Bytes,
 ) -> int:
     at = 0
     for n in range(len(copies)):
-        key_number, timestamp, offset, start, end = copies[n]
+        key_number, time, offset, start, end = copies[n]
         key, value = keys[key_ends[key_number] : key_ends[key_number + 1]], text[start:end]
-        later, digits, rest = timestamp - copies[0, 1], 1, offset
-        while rest >= 10:
-            digits, rest = digits + 1, rest // 10
+        later = stamps[n] - stamps[0]
+        in_headers = len(headers) + len(time_name) + 2 + _digits(offset) + _digits(time)
         numbers = _width(later) + _width(n) + _width(len(key)) + _width(len(value))
-        at = _varint(body, at, 2 + numbers + len(key) + len(value) + len(headers) + digits)
+        at = _varint(body, at, 1 + numbers + len(key) + len(value) + in_headers)
         body[at] = 0  # no attributes
         at = _varint(body, _varint(body, at + 1, later), n)
         for field in (key, value):
             at = _put(body, _varint(body, at, len(field)), field)
-        at = _varint(body, _put(body, at, headers), digits) + digits
-        for place in range(digits):
-            body[at - 1 - place], offset = _ZERO + offset % 10, offset // 10
+        at = _put_decimal(body, _put(body, at, headers), offset)
+        at = _put_decimal(body, _put(body, at, time_name), time)
+    return at
+
+
+@inner
+def _digits(number: int) -> int:
+    digits = 1
+    while number >= 10:
+        digits, number = digits + 1, number // 10
+    return digits
+
+
+@inner
+def _put_decimal(body: Bytes, at: int, number: int) -> int:
+    """As a header's value: its length, and then its digits."""
+    digits = _digits(number)
+    at = _varint(body, at, digits) + digits
+    for place in range(digits):
+        body[at - 1 - place], number = _ZERO + number % 10, number // 10
     return at
 
 

@@ -20,7 +20,7 @@ _SHORTEST_RECORD = 7
 _FRAME = struct.Struct(">qi")
 _HEADER = struct.Struct(">qiibIhiqqqhii")
 _CHECKSUM_AT, _ATTRIBUTES_AT, _PRODUCER_AT, _COUNT_AT = 17, 21, 43, 57
-_GZIP, _CODEC, _APPEND_TIME, _TRANSACTIONAL = 0x01, 0x07, 0x08, 0x10
+_CODEC, _APPEND_TIME, _TRANSACTIONAL = 0x07, 0x08, 0x10
 _DECODERS = (bytes, codec.gzip_decode, codec.snappy_decode, codec.lz4_decode, codec.zstd_decode)
 
 Outgoing = tuple[int, bytes | None, bytes | None, Headers]
@@ -122,13 +122,11 @@ def lone_record(encoded: bytes) -> Incoming:
 
 
 def pack(records: Sequence[Outgoing]) -> list[bytearray]:
-    """Batches that a broker with default limits accepts."""
+    """Batches that a broker with default limits accepts, whatever codec it stores them in."""
     batches: list[bytearray] = []
     done = 0
     while done < len(records):
-        _, key, value, _ = records[done]
-        oversized = len(key or b"") + len(value or b"") > MAX_BATCH_BYTES
-        builder = DefaultRecordBatchBuilder(2, _GZIP * oversized, 0, -1, -1, -1, MAX_BATCH_BYTES)
+        builder = DefaultRecordBatchBuilder(2, 0, 0, -1, -1, -1, MAX_BATCH_BYTES)
         append, count = builder.append, 0
         for timestamp, key, value, headers in records[done:]:
             if append(count, timestamp, key, value, headers) is None:

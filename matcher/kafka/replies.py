@@ -54,7 +54,7 @@ _ACLS = "Grant this client that access, as in docs/security.md."
 _VERSION = "Use Kafka 2.8 or later, with topics of message format 2.1 or later."
 
 OUT_OF_RANGE, UNKNOWN_TOPIC, NO_LEADER, DENIED_TOPIC, UNSUPPORTED = 1, 3, 5, 29, 35
-LONG_TIMEOUT, _NOT_ATTEMPTED = 50, 55
+INVALID_TIMESTAMP, LONG_TIMEOUT, _NOT_ATTEMPTED = 32, 50, 55
 _MEANINGS = {
     -1: Meaning("UNKNOWN_SERVER_ERROR", Action.FENCE, _LOG),
     1: Meaning("OFFSET_OUT_OF_RANGE", Action.FENCE, "Records were deleted while being read."),

@@ -1,33 +1,65 @@
 """Sorting a fetched batch into dead letters, events for other partitions, and events to serve."""
 
+from dataclasses import dataclass
+from typing import NamedTuple
+
 import numpy as np
 
 from matcher.columnar.event_batch import EventBatch
-from matcher.kafka.dead_letters import DeadLetter, Place, encode_letter, origin_of
+from matcher.errors import quoted
+from matcher.kafka.dead_letters import DeadLetter, LetterCode, Place, encode_letter, origin_of
 from matcher.kafka.decode import FlatBatch
 from matcher.kafka.encode import pack_copies, pack_lines
 from matcher.kafka.protocol import Target
 from matcher.kafka.record_batches import Outgoing, now_ms, pack
+from matcher.kafka.times import correction_headers, tick
 from matcher.kafka.topics import Topics
-from matcher.model.arrays import Floats, Ints
+from matcher.model.arrays import Ints
 from matcher.model.events import Rejection
+from matcher.node.event_times import as_corrections, corrected, implausible
 from matcher.node.metrics import BatchCounts
+
+
+class Refusal(NamedTuple):
+    """As a `Rejection`, for the causes that only a node has."""
+
+    error: LetterCode
+    message: str
+
+
+@dataclass
+class TimeRules:
+    max_skew: float
+    restamp: bool = False
+    """Whether the events topic has refused an old timestamp, so that copies get new ones."""
 
 
 class Work:
     """One batch on its way to a commit: the events at home, and all that is to be written."""
 
-    def __init__(self, topics: Topics, partition: int, batch: FlatBatch, max_skew: float) -> None:
+    def __init__(
+        self, topics: Topics, partition: int, batch: FlatBatch, rules: TimeRules, backlog: bool
+    ) -> None:
         self.next = batch.next
         self.missed: tuple[int, int] | None = None
         self.outputs: list[tuple[bytes, bytes]] = []
         """Keys, each with the JSON Lines of some decisions and releases."""
+        self.served: set[str] = set()
+        """The markets whose engines were given events."""
         self.state: list[Outgoing] = []
         self.tally = BatchCounts()
-        self._topics, self._partition, self._batch = topics, partition, batch
+        self.keeps_timestamps = False
+        """Whether it writes to the events topic under timestamps of the past."""
+        self._topics, self._partition, self._batch, self._rules = topics, partition, batch, rules
         self._letters: list[DeadLetter] = []
-        self._forwards: dict[Target, list[bytearray]] = {}
-        self.events, self.times = self._sort(max_skew)
+        self._copies: dict[int, Ints] = {}
+        now = now_ms()
+        self.events = self._sort(now)
+        claimed = batch.timestamps[self.events.sources]
+        self._used = corrected(claimed, self.events.market_numbers, now, backlog)
+        self._wrong = np.flatnonzero(implausible(claimed, now))
+        self.times = self._used / 1000
+        self.tally.counts["timestamps_corrected",] = len(self._wrong)
         if batch.damaged:
             offset, data = batch.damaged
             message = (
@@ -36,7 +68,7 @@ class Work:
             )
             self._post(DeadLetter("corrupt_batch", message, partition, offset, None, data))
 
-    def reject(self, source: int, rejection: Rejection) -> None:
+    def reject(self, source: int, rejection: Rejection | Refusal) -> None:
         """Write a dead letter for the batch's record at this place."""
         record, offset = self._batch.record(source), self._batch.offsets.item(source)
         here, origin = Place(self._partition, offset), origin_of(record.headers)
@@ -51,26 +83,59 @@ class Work:
             )
         )
 
+    def wrong_timestamp(self) -> str | None:
+        """The first that was corrected, in words."""
+        if not len(self._wrong):
+            return None
+        at, batch = self._wrong[0], self._batch
+        source, market = self.events.sources[at], self.events.event(at).market
+        return (
+            f"the event of market {quoted(market)} at offset {batch.offsets[source]} has the "
+            f"timestamp {batch.timestamps[source] or 'none'}, and was served at {self._used[at]}"
+        )
+
     def writes(self) -> dict[Target, list[bytearray]]:
         topics, partition, now = self._topics, self._partition, now_ms()
         self._letters.sort(key=lambda letter: letter.place)
         letters = [part for letter in self._letters for part in encode_letter(letter)]
+        stamp = now if self._rules.restamp else None
+        keys = [market.encode() for market in self.events.markets] if self._copies else []
+        events = {
+            (topics.events, home): pack_copies(self._batch.text, keys, copies, partition, stamp)
+            for home, copies in self._copies.items()
+        }
+        if ticks := self._corrections(stamp):
+            events[topics.events, partition] = pack(ticks)
+        self.keeps_timestamps = bool(events) and stamp is None
         return {
             (topics.assignments, partition): pack_lines(self.outputs, now),
             (topics.dead_letters, partition): pack([(now, None, part, []) for part in letters]),
             (topics.state, partition): pack(self.state),
-            **self._forwards,
+            **events,
         }
+
+    def _corrections(self, stamp: int | None) -> list[Outgoing]:
+        """Ticks that tell the audit the times used. Their own is one that their market has had."""
+        if not len(self._wrong):
+            return []
+        events, used = self.events[self._wrong], self._used[self._wrong]
+        served = np.array([market in self.served for market in events.markets])
+        if not len(places := np.flatnonzero(served[events.market_numbers])):
+            return []
+        market, time = events.event(places[0]).market, used.item(places[0])
+        corrections = as_corrections(self._batch.offsets[events.sources], used)
+        return [tick(market, time, stamp or time, h) for h in correction_headers(corrections)]
 
     def _post(self, letter: DeadLetter) -> None:
         self._letters.append(letter)
         self.tally.counts["dead_letters", letter.error] += 1
 
-    def _sort(self, max_skew: float) -> tuple[EventBatch, Floats]:
-        events, rejections = EventBatch.read(self._batch.text, self._batch.spans)
-        timestamps = self._batch.timestamps[events.sources]
-        early = timestamps > now_ms() + max_skew * 1000
-        rejections |= dict.fromkeys(events.sources[early].tolist(), _from_the_future(max_skew))
+    def _sort(self, now: int) -> EventBatch:
+        events, rejections = read_events(self._batch)
+        timestamps, max_skew = self._batch.timestamps[events.sources], self._rules.max_skew
+        early = timestamps > now + max_skew * 1000
+        for source in events.sources[early].tolist():
+            rejections[source] = _from_the_future(self._batch.timestamps[source], max_skew)
         for source, rejection in rejections.items():
             self.reject(source, rejection)
         homes = np.array(list(map(self._topics.home, events.markets)), np.int64)
@@ -79,21 +144,43 @@ class Work:
         if (leaving := away & ~early).any():
             self._forward(events[leaving], homes[leaving], timestamps[leaving])
         staying = ~(away | early)
-        return events if staying.all() else events[staying], timestamps[staying] / 1000
+        return events if staying.all() else events[staying]
 
     def _forward(self, events: EventBatch, homes: Ints, timestamps: Ints) -> None:
-        batch, keys = self._batch, [market.encode() for market in events.markets]
-        places = (batch.offsets[events.sources], batch.spans[events.sources])
+        places = (self._batch.offsets[events.sources], self._batch.spans[events.sources])
         copies = np.column_stack([events.market_numbers, np.maximum(timestamps, 0), *places])
-        for home in np.unique(homes).tolist():
-            packed = pack_copies(batch.text, keys, copies[homes == home], self._partition)
-            self._forwards[self._topics.events, home] = packed
+        self._copies = {home: copies[homes == home] for home in np.unique(homes).tolist()}
         self.tally.counts["forwarded",] += len(events)
 
 
-def _from_the_future(max_skew: float) -> Rejection:
+def read_events(batch: FlatBatch) -> tuple[EventBatch, dict[int, Rejection | Refusal]]:
+    """As `EventBatch.read`, but a record that makes it raise is one more rejection."""
+    failures: dict[int, Rejection | Refusal] = {}
+    try:
+        events, rejections = EventBatch.read(batch.text, batch.spans)
+    except Exception:
+        spans = batch.spans.copy()
+        for source, (start, end) in enumerate(spans.tolist()):
+            value = batch.text[start:end]
+            try:
+                EventBatch.read(value, np.array([[0, len(value)]]))
+            except Exception as error:
+                failures[source], spans[source] = engine_failed(error), -1
+        events, rejections = EventBatch.read(batch.text, spans)
+    return events, {**rejections, **failures}
+
+
+def engine_failed(error: Exception) -> Refusal:
+    return Refusal(
+        "engine_failed",
+        f"Serving this event raised {type(error).__name__}: {quoted(str(error))}. It changed "
+        "nothing. Look for an extreme value in it, and report the fault with the node's log.",
+    )
+
+
+def _from_the_future(timestamp: int, max_skew: float) -> Rejection:
     return Rejection(
         "future_timestamp",
-        f"The record's timestamp is over {max_skew:g} s ahead of the node's clock. "
+        f"The record's timestamp, {timestamp}, is over {max_skew:g} s ahead of the node's clock. "
         "Correct the producer's clock, and give timestamps in milliseconds.",
     )

@@ -16,8 +16,9 @@ from prometheus_client.core import (
 from prometheus_client.utils import floatToGoString
 
 from matcher.engine import Engine, Outcome
+from matcher.kafka.dead_letters import LETTER_CODES
 from matcher.model.arrays import Floats
-from matcher.model.events import REASONS, ErrorCode, ReleaseReason
+from matcher.model.events import REASONS, ReleaseReason
 
 _BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
 _COUNTERS: dict[str, tuple[tuple[str, ...], str]] = {
@@ -28,6 +29,7 @@ _COUNTERS: dict[str, tuple[tuple[str, ...], str]] = {
     "dead_letters": (("error",), "Events that could not be served."),
     "duplicates": ((), "Events dropped because their id had been served."),
     "forwarded": ((), "Events forwarded to their market's home partition."),
+    "timestamps_corrected": ((), "Events whose timestamps were missing, ahead or before 1973."),
     "missed_offsets": ((), "Offsets of the events topic deleted before they were read."),
     "plans_refused": ((), "Plans that this node could not use."),
     "rebalances": ((), "Times that the group dealt out the partitions."),
@@ -105,7 +107,7 @@ class Metrics:
         # Every series starts at 0, or Prometheus would miss its first increase.
         self._counts: Counter[Series] = Counter(
             {(name,): 0 for name, (labels, _) in _COUNTERS.items() if not labels}
-            | {("dead_letters", code): 0 for code in (*get_args(ErrorCode), "corrupt_batch")}
+            | {("dead_letters", code): 0 for code in LETTER_CODES}
         )
         self._latencies = np.zeros(len(_BUCKETS) + 1, np.int64)
         self._latency_sum = 0.0

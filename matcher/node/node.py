@@ -20,6 +20,7 @@ from matcher.kafka.threads import in_thread
 from matcher.kafka.topics import TopicError, ensure_topics
 from matcher.node import dedup
 from matcher.node.faust_app import MatcherApp
+from matcher.node.intake import TimeRules
 from matcher.node.logging import log
 from matcher.node.metrics import Metrics
 from matcher.node.partition_loop import PartitionLoop, Shared
@@ -117,7 +118,11 @@ class Node:
         tune_process()
         app = MatcherApp(connection, topics.events, settings.session_timeout, self._assigned)
         return Shared(
-            app, topics, PlanCache(topics, self._refused), self.metrics, settings.max_skew
+            app,
+            topics,
+            PlanCache(topics, self._refused),
+            self.metrics,
+            TimeRules(settings.max_skew),
         )
 
     def _refused(self, line: str) -> None:

@@ -9,14 +9,15 @@ from functools import partial
 from matcher.engine import Prepared
 from matcher.errors import MatcherError, quoted
 from matcher.kafka.decode import FlatBatch, read_values
-from matcher.kafka.protocol import Link, OutOfRangeError
+from matcher.kafka.protocol import Link, LinkError, OutOfRangeError
 from matcher.kafka.record_batches import Batch
+from matcher.kafka.replies import INVALID_TIMESTAMP
 from matcher.kafka.threads import in_thread
 from matcher.kafka.topics import Topics
 from matcher.kafka.transaction import Transactions
 from matcher.model.plan import Plan
 from matcher.node.faust_app import MatcherApp
-from matcher.node.intake import Work
+from matcher.node.intake import TimeRules, Work
 from matcher.node.logging import log
 from matcher.node.metrics import Metrics, Reading, read
 from matcher.node.partition_state import PartitionState
@@ -26,6 +27,7 @@ from matcher.node.plan_switch import PlanSwitch
 _IDLE_SECONDS = 0.25  # how soon an idle partition notices a prepared plan
 _FINISH_SECONDS = 5
 _MANY_EVENTS = 1000
+_WARNING_SECONDS = 60
 # Each market in a batch has a fixed cost, so more markets call for larger batches.
 _FETCH_BYTES, _FETCH_BYTES_PER_MARKET, _MOST_BYTES = 1 << 20, 8192, 8 << 20
 
@@ -38,7 +40,7 @@ class Shared:
     topics: Topics
     plan_cache: PlanCache
     metrics: Metrics
-    max_skew: float
+    time_rules: TimeRules
 
 
 class PartitionLoop:
@@ -65,9 +67,9 @@ class PartitionLoop:
         self._turn = asyncio.Lock()
         self._committing = asyncio.create_task(asyncio.sleep(0))
         self._end = self._checkpoint.offset
-        self._matched = 0.0
         self._uncommitted: list[Work] = []
         self._between_batches = True
+        self._matched, self._warned = 0.0, -math.inf
 
         home, plan_cache = shared.topics.home, shared.plan_cache
         news = plan_cache.news[partition]
@@ -146,7 +148,8 @@ class PartitionLoop:
         return work
 
     def _work(self, batch: FlatBatch) -> Work:
-        return Work(self._shared.topics, self._partition, batch, self._shared.max_skew)
+        shared, backlog = self._shared, batch.next < self._end
+        return Work(shared.topics, self._partition, batch, shared.time_rules, backlog)
 
     async def _serve(self, work: Work) -> None:
         """Match a batch, and start its commit once the one before has succeeded."""
@@ -184,11 +187,32 @@ class PartitionLoop:
 
     async def _commit(self, work: Work, adopted: list[Plan]) -> None:
         writes = await in_thread(work.writes) if _is_large(work) else work.writes()
-        await self._transactions.commit(writes, work.next)
+        try:
+            await self._transactions.commit(writes, work.next)
+        except MatcherError as error:
+            code = getattr(error.__cause__, "code", None)
+            if code != INVALID_TIMESTAMP or not work.keeps_timestamps:
+                raise
+            self._shared.time_rules.restamp = True
+            raise LinkError(
+                f"{self._source[0]} refuses the timestamp of an event to forward. From now on, "
+                "copies get new timestamps, and keep their times in a header."
+            ) from error
         self._uncommitted.remove(work)
+        self._warn_of_timestamps(work)
         self._shared.metrics.committed(work.tally)
         self._report_lag(work.next)
         self._announce(adopted)
+
+    def _warn_of_timestamps(self, work: Work) -> None:
+        if time.monotonic() > self._warned + _WARNING_SECONDS and (wrong := work.wrong_timestamp()):
+            self._warned = time.monotonic()
+            log.warning(
+                "Partition %d: %s. Correct its producer's clock, and give timestamps in "
+                "milliseconds.",
+                *(self._partition, wrong),
+                extra=self._label,
+            )
 
     def _report_lag(self, served: int) -> None:
         self._shared.metrics.lags[self._partition] = max(0, self._end - served)

@@ -129,6 +129,7 @@ class PartitionState:
             return list(enumerate([_no_plan(market, market in self.table)] * len(events)))
         outcome = engine.process(events, times)
         self.table.changed.add(market)
+        work.served.add(market)
         self.dues[market] = engine.due
         work.outputs.append((market.encode(), outcome.json_lines()))
         work.tally.note(market, outcome)

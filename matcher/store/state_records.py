@@ -5,6 +5,7 @@ the whole partition, and ends once the entries after it cost more to read than t
 checkpoint says where the generation begins, so a restore never depends on compaction.
 """
 
+import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import TypeVar
@@ -13,12 +14,16 @@ import msgspec
 from msgspec import Struct
 
 from matcher.errors import printable
+from matcher.model.events import Arrival, Event
 from matcher.model.formats import Versioned
 from matcher.model.state import Count, Delta, State, StateError, decode_state
 
 JOURNAL_FORMAT = 1
 CHECKPOINT_KEY = b"checkpoint"
 ID_BYTES = 16
+MARK_BYTES = 2
+MARKS = 1 << 8 * MARK_BYTES
+UNKNOWN_MARK, ARRIVAL_MARK = range(2)
 REMEMBERED_IDS = 1 << 20
 REMEMBERED_ADOPTIONS = 10_000
 REMEMBERED_GAPS = 16
@@ -67,6 +72,17 @@ class Entry(Struct, omit_defaults=True):
     ids: bytes = b""
     """Digests of the events served, oldest first."""
     adoptions: list[Adoption] = []
+    marks: bytes = b""
+    """The `mark_of` each of those events. Earlier releases write none."""
+
+
+def mark_of(event: Event) -> int:
+    """Tells a retry from another event under the same id: by its kind, task and arrival."""
+    if isinstance(event, Arrival):
+        return ARRIVAL_MARK
+    task = getattr(event, "task", None)
+    about = event.__struct_config__.tag, getattr(task, "id", task), getattr(event, "arrival", None)
+    return 2 + zlib.crc32(msgspec.json.encode(about)) % (MARKS - 2)
 
 
 class _Part(Struct):
@@ -124,6 +140,7 @@ class StoredPartition:
     markets: dict[str, State] = field(default_factory=dict)
     ids: bytearray = field(default_factory=bytearray)
     adoptions: list[Adoption] = field(default_factory=list)
+    marks: bytearray = field(default_factory=bytearray)
 
     @property
     def checkpoint(self) -> Checkpoint:
@@ -138,10 +155,13 @@ class StoredPartition:
             if market not in self.markets:
                 raise _damaged("a delta has no snapshot")
             self.markets[market].apply(decode_state(delta, Delta))
-        if len(entry.ids) % ID_BYTES:
+        unknown = bytes(len(entry.ids) // ID_BYTES * MARK_BYTES)
+        if len(entry.ids) % ID_BYTES or len(entry.marks) not in (0, len(unknown)):
             raise _damaged("an id is cut short")
         self.ids += entry.ids
         del self.ids[: -REMEMBERED_IDS * ID_BYTES]
+        self.marks += entry.marks or unknown
+        del self.marks[: -REMEMBERED_IDS * MARK_BYTES]
         self.adoptions += entry.adoptions
         del self.adoptions[:-REMEMBERED_ADOPTIONS]
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from matcher.audit.findings import Findings
 from matcher.audit.outputs import Forwards, PartitionLog
 from matcher.audit.partition import Partition, Walk
+from matcher.audit.times_used import TimesUsed
 from matcher.store.plan_topic import open_plans
 from matcher.store.state_reader import read_state
 from tests.real_kafka import wait_for
@@ -85,7 +86,8 @@ class History:
                 )
                 for topic in TOPICS
             ]
-            partition = Partition(number, len(self.stored), state, *logs)
+            times = TimesUsed(self.logs["events", number])
+            partition = Partition(number, len(self.stored), state, times, *logs)
             Walk(partition, self.plans.get, forwards, findings).run()
         forwards.check("events", {n for topic, n in self.firsts if topic == "events"}, findings)
         return findings

@@ -11,6 +11,7 @@ from matcher.kafka.topics import home_partition
 from matcher.planning.replan import replan
 from matcher.store.plan_topic import open_plans
 from tests.audit.history import TOPICS, History, stored, wait_until_served
+from tests.node.nodes import with_fault
 from tests.real_kafka import Kafka, wait_for
 from tests.soak.traffic import Traffic, plan_for
 
@@ -44,7 +45,9 @@ def histories(broker, tmp_path_factory):
     with Kafka(broker.address, "alarms", tmp_path_factory.mktemp("alarms")) as kafka:
         plans = [kafka.publish(plan_for(n, rng, 300), partitions=2) for n in range(4)]
         traffic = Traffic([plan.market.name for plan in plans], 2, seed=0)
-        node, clock = kafka.start_node(), itertools.count(time.time() + 200, 0.02)
+        # Times lie ahead of the ticks' clock, so that nothing falls due but through these events.
+        node = kafka.start_node(launcher=with_fault("ahead", 290))
+        clock = itertools.count(time.time() + 200, 0.02)
         for step, change in enumerate([*CHANGES, None]):
             for now in itertools.islice(clock, 0, 400, 4):
                 for number, value in traffic.records(5, now):

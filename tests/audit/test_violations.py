@@ -22,7 +22,7 @@ MARKET = Market(
         Task("panel", None, {"art": 4}, utility="diversity"),
     ),
     tuple(WorkerType(skill, (skill,)) for skill in ("sql", "go", "css", "law", "art")),
-    accept_within=60,
+    accept_within=6000,
 )
 
 
@@ -38,8 +38,8 @@ def event(kind, name, **more):
 def story(broker, tmp_path_factory):
     with Kafka(broker.address, "story", tmp_path_factory.mktemp("story")) as kafka:
         kafka.publish(make_plan(MARKET, "greedy", estimate=False), partitions=2)
-        # Times lie ahead of the clock, so that nothing falls due but through these events.
-        start = time.time() + 150
+        # The last event expires an offer, and nothing falls due after it.
+        start = time.time() - 7000
         opening = [
             arrival("a1", "sql"),
             arrival("a2", "go"),
@@ -58,7 +58,7 @@ def story(broker, tmp_path_factory):
             event("task_opened", "e5", task={"id": "new", "capacity": 1, "weights": {"law": 1}}),
         ]
         kafka.produce(opening, partition=HOME, timestamp=start)
-        kafka.produce([arrival("a9", "law")], partition=1 - HOME, timestamp=start + 70)
+        kafka.produce([arrival("a9", "law")], partition=1 - HOME, timestamp=start + 7000)
         node = kafka.start_node()
         wait_until_served(kafka)
         node.stop()
@@ -106,6 +106,11 @@ def forward_twice(history):
     log.append(dataclasses.replace(log[at], offset=log[at].offset + 100))
 
 
+def restamp_the_copy(history):
+    log, at = find(history, "events", id="a9")
+    log[at] = dataclasses.replace(log[at], headers=[*log[at].headers, ("matcher-time", b"7")])
+
+
 def two_tasks(history):
     tasks = [{"task": task, "gain": 0, "covers": []} for task in ("pair", "panel")]
     rewrite("assignments", {"tasks": tasks}, arrival="a1")(history)
@@ -130,6 +135,12 @@ LIES = {
     "a bad event applied": (rewrite("events", {"task": "x"}, id="e2"), "outcome", "unknown_task"),
     "a lost copy": (repeat("events", 0, id="a9"), "outcome", "forwarded 0 times"),
     "a doubled copy": (forward_twice, "outcome", "forwarded 2 times"),
+    "a copy with another time": (restamp_the_copy, "outcome", "0 times with its value and time"),
+    "a new id called reused": (
+        rewrite("dead-letters", {"error": "id_reused"}, error="unknown_type"),
+        "outcome",
+        "is a new id",
+    ),
     "a stale plan": (rewrite("assignments", {"plan": "x"}, arrival="a3"), "outcome", "in force"),
     "another worker": (rewrite("assignments", {"worker": "x"}, arrival="a4"), "outcome", "worker"),
     "no reason": (rewrite("assignments", {"reason": None}, arrival="a3"), "outcome", "a reason"),
@@ -198,6 +209,15 @@ def test_after_old_decisions_are_deleted_it_still_catches(history, lie):
     history.delete_before("assignments", HOME, 1)
     assert not history.audit().broken
     caught(history, lie)
+
+
+def test_skills_with_limits_count_as_their_type_and_in_older_logs_as_none(history):
+    rewrite("events", {"type": None, "skills": ["css"], "exclude": ["solo"]}, id="a3")(history)
+    assert history.audit().first == []
+    rewrite("assignments", {"type": None}, arrival="a3")(history)
+    assert history.audit().first == []
+    rewrite("assignments", {"type": "go"}, arrival="a3")(history)
+    assert "another worker or type" in history.audit().first[0].message
 
 
 def test_a_task_is_seen_to_overfill_from_the_seats_that_are_left_in_sight(history):

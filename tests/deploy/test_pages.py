@@ -1,6 +1,5 @@
 import json
 import re
-from typing import get_args
 
 import jsonschema
 import msgspec
@@ -8,8 +7,9 @@ import pytest
 import yaml
 
 from matcher.files.market.load import EXAMPLES, example_names, load_market, market_from
+from matcher.kafka.dead_letters import LETTER_CODES
 from matcher.kafka.topics import Topics
-from matcher.model.events import REASONS, ErrorCode, decode_event
+from matcher.model.events import REASONS, decode_event
 from schemas import generate
 from tests.deploy.pages import ROOT, blocks, follow, tool
 from tests.files.samples import folder
@@ -69,7 +69,7 @@ def test_asyncapi_names_the_real_topics_and_its_examples_are_valid():
 
 def test_the_integration_page_has_every_code_and_shows_valid_records():
     page = (ROOT / "docs/integration.md").read_text()
-    assert [code for code in (*REASONS, *get_args(ErrorCode)) if f"`{code}`" not in page] == []
+    assert [code for code in (*REASONS, *LETTER_CODES) if f"`{code}`" not in page] == []
     for _, code in blocks("integration.md", "json"):
         validator("dead-letter" if "error" in code else "assignment").validate(json.loads(code))
 

@@ -9,6 +9,7 @@ from aiokafka.record.default_records import DefaultRecordBatchBuilder
 from matcher.kafka import decode
 from matcher.kafka.decode import read_values
 from matcher.kafka.record_batches import Fetched, seal, unpack
+from matcher.kafka.times import TIME, time_of
 from tests.mutations import mutations
 
 RECORDS = [
@@ -42,7 +43,7 @@ def assert_agrees(data, offset=0, aborted=()):
     records = [flat.record(n) for n in range(len(flat.spans))]
     assert (flat.next, flat.damaged) == (plain.next, plain.damaged)
     assert flat.offsets.tolist() == [record.offset for record in plain.records]
-    assert flat.timestamps.tolist() == [record.timestamp or 0 for record in plain.records]
+    assert flat.timestamps.tolist() == list(map(time_of, plain.records))
     assert [None if start < 0 else flat.text[start:end] for start, end in flat.spans] == [
         record.value for record in plain.records
     ]
@@ -68,6 +69,15 @@ def test_an_aborted_batch_gives_no_values():
 @pytest.mark.parametrize("record", [(-1, b"k", b"v", []), (1, b"k", b"v", [("é", b"")])])
 def test_unusual_records_are_still_read(record):
     assert len(assert_agrees(batch() + batch([record], base=4)).offsets) == 5
+
+
+@pytest.mark.parametrize("attributes", [0, APPEND_TIME])
+def test_a_time_in_a_header_counts_if_it_is_a_number(attributes, monkeypatch):
+    monkeypatch.delattr(decode, "unpack")
+    values = [b"0", b"1700000000123", b"9" * 18, b"9" * 19, b"-1", b"1.5", b"", None]
+    records = [(7, b"k", b"v", [(TIME, value), ("matcher-tame", b"3")]) for value in values]
+    flat = assert_agrees(batch(records, attributes=attributes))
+    assert flat.timestamps.tolist() == [0, 1700000000123, 10**18 - 1, 7, 7, 7, 7, 7]
 
 
 def test_damage_behind_a_right_checksum_is_judged_alike():

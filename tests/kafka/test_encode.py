@@ -45,11 +45,17 @@ def test_copies_become_the_very_bytes_that_aiokafka_would_build():
             timestamp,
             keys[key],
             text[start:end],
-            [partition, ("matcher-origin-offset", b"%d" % offset)],
+            [
+                partition,
+                ("matcher-origin-offset", b"%d" % offset),
+                ("matcher-time", b"%d" % timestamp),
+            ],
         )
         for key, timestamp, offset, start, end in copies
     ]
     assert sealed(pack_copies(text, keys, np.array(copies), 12)) == sealed(pack(plain))
+    restamped = [(77, *record[1:]) for record in plain]
+    assert sealed(pack_copies(text, keys, np.array(copies), 12, 77)) == sealed(pack(restamped))
     batches = pack_copies(text, keys, np.array(copies * 30), 12)
     assert max(map(len, batches)) <= MAX_BATCH_BYTES
     records = [

@@ -3,6 +3,7 @@
 kill STEP       kill -9 itself after the fifth call of that method of Link, or during "restore"
 freeze STEP     SIGSTOP itself at the same point, once
 gate FILE       prepare no plan while the file exists
+ahead SECONDS   judge timestamps by a clock that is this far ahead
 """
 
 import itertools
@@ -14,7 +15,7 @@ from pathlib import Path
 
 from matcher.cli.main import main
 from matcher.kafka.protocol import Link
-from matcher.node import plan_cache
+from matcher.node import intake, plan_cache
 from matcher.store import state_records
 
 
@@ -59,6 +60,8 @@ if __name__ == "__main__":
     _, fault, argument, _, *sys.argv[1:] = sys.argv
     if fault == "gate":
         gate(argument)
+    elif fault == "ahead":
+        intake.now_ms = lambda: int(1000 * (time.time() + float(argument)))
     else:
         signal_after(argument, signal.SIGKILL if fault == "kill" else signal.SIGSTOP)
     main()

@@ -133,7 +133,7 @@ def test_a_record_at_the_brokers_size_limit_is_recoverable_and_blocks_nothing(sh
 
     letters = letters_after(shared, send)
     assert b"".join(letter.value for letter in letters) == value
-    assert (len(letters) > 1) == (fill == "random")
+    assert len(letters) > 1
 
 
 def test_a_corrected_copy_in_the_same_batch_is_served_and_a_third_is_dropped(shared):
