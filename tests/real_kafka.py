@@ -8,36 +8,10 @@ from functools import cached_property
 import confluent_kafka as ck
 from confluent_kafka import admin
 
-from matcher.broker.embedded import HOST, Broker, free_ports
 from matcher.kafka.connection import Connection
 from matcher.kafka.topics import ensure_topics, home_partition
 from matcher.store.plan_topic import publish
 from tests.processes import BIN, Node, Process, run, wait_for
-
-
-def cluster(folder, size=3, **properties):
-    """Brokers that form one cluster, started. The caller kills them."""
-    ports = free_ports(2 * size)
-    voters = ",".join(f"{n + 1}@{HOST}:{ports[size + n]}" for n in range(size))
-    shared = {
-        "controller.quorum.voters": voters,
-        "offsets.topic.replication.factor": size,
-        "transaction.state.log.replication.factor": size,
-        "transaction.state.log.min.isr": size // 2 + 1,
-    }
-    brokers = []
-    for n in range(size):
-        listeners = f"PLAINTEXT://{HOST}:{ports[n]},CONTROLLER://{HOST}:{ports[size + n]}"
-        own = {"node.id": n + 1, "listeners": listeners}
-        settings = shared | own | properties
-        brokers.append(
-            Broker(folder / f"broker-{n + 1}", ports[n], properties=settings, quick=True)
-        )
-    for broker in brokers:
-        broker.launch()
-    for broker in brokers:
-        broker.wait_until_ready()
-    return brokers
 
 
 class Kafka:
@@ -85,6 +59,13 @@ class Kafka:
         ]
         resource = admin.ConfigResource("topic", self.topic(name), incremental_configs=changes)
         self.admin.incremental_alter_configs([resource])[resource].result()
+
+    def delete_topic(self, name):
+        self.admin.delete_topics([self.topic(name)])[self.topic(name)].result()
+
+    def setting(self, name, key):
+        resource = admin.ConfigResource("topic", self.topic(name))
+        return self.admin.describe_configs([resource])[resource].result()[key].value
 
     def delete_records(self, name, partition, before):
         """What retention does."""

@@ -23,6 +23,13 @@ groups:
         annotations:
           summary: Node {{ $labels.instance }} has not been ready for 5 minutes.
 
+      - alert: MatcherPartitionStalled
+        expr: max by (partition) (matcher_stalled_seconds) > 60
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: Partition {{ $labels.partition }} makes no progress, so its markets are not served.
+
       - alert: MatcherFallingBehind
         expr: max by (partition) (matcher_lag_offsets) > 10000
         for: 5m

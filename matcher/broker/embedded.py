@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Self
 
 from matcher.broker.children import Child, end, spawn
-from matcher.broker.java import runtime
+from matcher.broker.java import KAFKA_VERSION, runtime
 from matcher.errors import InputError, MatcherError
 
 HOST = "127.0.0.1"
@@ -72,13 +72,14 @@ class Broker:
         properties: Mapping[str, object] | None = None,
         format_arguments: Sequence[str] = (),
         quick: bool = False,
+        version: str = KAFKA_VERSION,
     ) -> None:
         self.data = data.absolute()
         self.port = port or free_ports(1)[0]
         self.address = f"{HOST}:{self.port}"
         self.log = self.data / "broker.log"
         self.process: Child | None = None
-        self._properties = properties or {}
+        self._version, self._properties = version, properties or {}
         self._format_arguments = format_arguments
         self._flags = _JVM_FLAGS + (_QUICK_JVM_FLAGS if quick else ())
         self._held = ExitStack()
@@ -101,7 +102,7 @@ class Broker:
     def launch(self) -> None:
         """Start without waiting, as the members of a cluster must."""
         self._check_port()
-        runtime()
+        runtime(self._version)
         settings = self._take_folder()
         if not (self.data / "logs" / "meta.properties").exists():
             arguments = ("format", "-t", CLUSTER_ID, "-c", str(settings), *self._format_arguments)
@@ -176,7 +177,7 @@ class Broker:
         }
 
     def _java(self, *arguments: str | Path) -> Child:
-        java, class_path = runtime()
+        java, class_path = runtime(self._version)
         # Java decodes paths by the locale, and containers often have none.
         env = {**os.environ, "LC_ALL": "C.UTF-8"}
         return spawn([java, *self._flags, "-cp", class_path, *arguments], self.log, env)

@@ -91,7 +91,8 @@ class PartitionJob(Job):
         if stall := self.stall:
             return stall
         if (tenure := self.serving) is None or not tenure.loop.restored:
-            return f"{self.name} is being restored."
+            throttled = self.link and self.link.throttled
+            return f"{self.name} is being restored. {throttled or ''}".rstrip()
         if self.failure:
             return f"{self.name} has made no progress since it failed. {self.failure}"
         if tenure.loop.silence > _SILENT_SECONDS:

@@ -41,6 +41,19 @@ tests:
 
   - interval: 1m
     input_series:
+      - {series: 'matcher_stalled_seconds{partition="3"}', values: 0x15 20 80 0x1 30+60x40}
+      - {series: 'matcher_stalled_seconds{partition="4"}', values: 0x60}
+    alert_rule_test:
+      - {alertname: MatcherPartitionStalled, eval_time: 19m}
+      - alertname: MatcherPartitionStalled
+        eval_time: 45m
+        exp_alerts:
+          - exp_labels: {severity: critical, partition: "3"}
+            exp_annotations:
+              summary: Partition 3 makes no progress, so its markets are not served.
+
+  - interval: 1m
+    input_series:
       - {series: 'matcher_lag_offsets{partition="3"}', values: 500x19 20000x40}
     alert_rule_test:
       - {alertname: MatcherFallingBehind, eval_time: 19m}

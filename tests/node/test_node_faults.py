@@ -5,6 +5,7 @@ import signal
 import pytest
 
 from matcher.broker.embedded import HOST, Broker, free_ports
+from tests.clusters import addresses, cluster
 from tests.node.nodes import (
     QUICK,
     Load,
@@ -17,7 +18,7 @@ from tests.node.nodes import (
     with_fault,
 )
 from tests.node.proxy import END_TXN, PRODUCE, Proxy
-from tests.real_kafka import Kafka, cluster, wait_for
+from tests.real_kafka import Kafka, wait_for
 
 STEPS = ("add_partitions", "add_group", "produce", "send_offset", "commit", "restore")
 
@@ -137,9 +138,8 @@ def test_a_node_outlasts_a_killed_broker_and_is_not_ready_meanwhile(proxied, tmp
 @pytest.mark.soak
 @pytest.mark.timeout(900)
 def test_nodes_outlast_the_leader_killed_in_a_cluster_of_three(tmp_path):
-    brokers = cluster(tmp_path)
-    try:
-        address = ",".join(broker.address for broker in brokers)
+    with cluster(tmp_path) as brokers:
+        address = addresses(brokers)
         with Kafka(address, "three", tmp_path) as kafka, Load(kafka) as load:
             nodes = [kafka.start_node() for _ in range(2)]
             for name in ("events", "state", "assignments"):
@@ -155,6 +155,3 @@ def test_nodes_outlast_the_leader_killed_in_a_cluster_of_three(tmp_path):
                 wait_for(lambda: len(partition().isrs) == 3, "the replica to catch up")
             load.assert_nothing_lost_doubled_or_overfilled()
             assert all(node.wait_until_ready() for node in nodes)
-    finally:
-        for broker in brokers:
-            broker.kill()

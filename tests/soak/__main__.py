@@ -10,12 +10,12 @@ import shutil
 import tempfile
 import time
 from collections import Counter
-from contextlib import ExitStack
 from pathlib import Path
 
 from matcher.engine import warm_up
-from tests.real_kafka import Kafka, cluster, wait_for
-from tests.soak.faults import Chaos, wait_for_decisions
+from tests.clusters import VERSIONS, addresses, cluster
+from tests.real_kafka import Kafka, wait_for
+from tests.soak.faults import FAULTS, Chaos, wait_for_decisions
 from tests.soak.load import Load
 from tests.soak.traffic import Traffic, plan_for
 
@@ -25,11 +25,13 @@ EVENTS_PER_ARRIVAL = 1.15
 
 def parse_options():
     parser = argparse.ArgumentParser("python -m tests.soak", description=__doc__)
-    parser.add_argument("--arrivals", type=int, default=2_000_000, help="at least this many")
+    parser.add_argument("--seconds", type=float, default=600, help="of traffic at the full rate")
+    parser.add_argument("--rate", type=float, default=3500, help="arrivals a second")
     parser.add_argument("--faults", type=int, default=100, help="at least this many")
-    parser.add_argument("--seconds", type=float, default=600, help="to spread the arrivals over")
+    parser.add_argument("--only", nargs="+", choices=FAULTS, metavar="FAULT", help="%(choices)s")
     parser.add_argument("--markets", type=int, default=20)
     parser.add_argument("--brokers", type=int, default=1, choices=(1, 3))
+    parser.add_argument("--kafka", default=VERSIONS[-1], choices=VERSIONS)
     parser.add_argument("--seed", type=int, default=0)
     return parser.parse_args()
 
@@ -39,7 +41,7 @@ class Soak:
         self.options, self.kafka, self.brokers = options, kafka, brokers
         self.rng = random.Random(options.seed)
         self.faults, self.changes = Counter(), Counter()
-        self.rate = options.arrivals / options.seconds
+        self.rate, self.arrivals = options.rate, options.rate * options.seconds
         self.markets = [self.publish(number).market.name for number in range(options.markets)]
         kafka.configure("state", {"segment.ms": 10_000, "min.cleanable.dirty.ratio": 0.01})
 
@@ -58,20 +60,23 @@ class Soak:
 
     def run(self):
         options, start = self.options, time.monotonic()
-        chaos = Chaos(self.kafka, self.brokers, self.markets[:2], self.rng)
         traffic = Traffic(self.markets, PARTITIONS, options.seed)
+        chaos = Chaos(self.kafka, self.brokers, traffic, self.rng, options)
         limit = 3 * options.seconds + 30 * options.faults + 300
-        load = Load(self.kafka, traffic, EVENTS_PER_ARRIVAL * self.rate, options.arrivals, limit)
+        load = Load(self.kafka, traffic, EVENTS_PER_ARRIVAL * self.rate, self.arrivals, limit)
         load.start()
         try:
-            while self.faults.total() < options.faults or load.seen["decisions"] < options.arrivals:
+            while self.faults.total() < options.faults or load.seen["decisions"] < self.arrivals:
                 self.step(chaos, load, start)
             load.finish()
             chaos.wait_until_ready()
             self.finish(chaos, load)
         finally:
             load.close()
-        print(f"Passed in {time.monotonic() - start:.0f} s with seed {options.seed}.")
+        print(
+            f"Passed in {time.monotonic() - start:.0f} s with seed {options.seed}, "
+            f"on {options.brokers} of Kafka {options.kafka}."
+        )
 
     def step(self, chaos, load, start):
         wait_for_decisions(chaos, load)
@@ -118,6 +123,7 @@ class Soak:
         print()
         for title, counts in (
             (f"{self.faults.total()} faults", self.faults),
+            ("Quotas", chaos.quotas),
             ("Plans", self.changes),
             ("Sent", load.traffic.sent),
             ("Received", load.seen),
@@ -135,12 +141,11 @@ def main():
     options, folder = parse_options(), Path(tempfile.mkdtemp(prefix="matcher-soak-"))
     print(f"Logs and topics are in {folder}, and stay there if the soak fails.", flush=True)
     warm_up()
-    with ExitStack() as ending:
-        brokers = cluster(folder, options.brokers)
-        for broker in brokers:
-            ending.callback(broker.kill)
-        addresses = ",".join(broker.address for broker in brokers)
-        Soak(options, ending.enter_context(Kafka(addresses, "soak", folder)), brokers).run()
+    with (
+        cluster(folder, options.brokers, options.kafka) as brokers,
+        Kafka(addresses(brokers), "soak", folder) as kafka,
+    ):
+        Soak(options, kafka, brokers).run()
     shutil.rmtree(folder)
 
 

@@ -12,6 +12,16 @@ from matcher.planning.planner import make_plan
 SKILLS = [f"skill {number}" for number in range(16)]
 TYPES = [f"type-{number}" for number in range(12)]
 BAD_RECORDS = [None, b"", b"\xff\xfe", b"{", b"[" * 200, b'{"id": 1}', b" " * 70_000]
+LARGE_BYTES = 800_000
+POISONED_TASKS = [
+    {"deadline": "9999-12-31T23:59:59-05:00"},
+    {"deadline": "0001-01-01T00:00:00+14:00"},
+    {"deadline": 1e300},
+    {"capacity": 2**63},
+    {"weights": dict.fromkeys(SKILLS[:3], 1e308)},
+    {"weights": {SKILLS[0]: 5e-324}},
+    {"utility": "nobody's"},
+]
 
 
 def plan_for(number, rng, arrivals_a_minute):
@@ -53,9 +63,28 @@ class Traffic:
         self.sent = Counter()
         self._rng = random.Random(seed)
         self._recent = deque(maxlen=2000)
+        self._added = deque()
+
+    def add_large_records(self, rng):
+        """One that no codec shrinks, and one whose every byte needs escaping."""
+        for value in (rng.randbytes(LARGE_BYTES), bytes(rng.choices(range(8), k=LARGE_BYTES))):
+            self._added.append(("large bad records", rng.randrange(self.partitions), value))
+
+    def add_poison(self, rng):
+        """Sound JSON with extreme values. Each may be served or refused, but must stop nothing."""
+        for extreme in POISONED_TASKS:
+            name = f"poison-{rng.getrandbits(64):x}"
+            task = {"id": name, **_needs(rng), **extreme}
+            event = {"event": "task_opened", "id": name, "market": rng.choice(self.markets)}
+            value = json.dumps(event | {"task": task}).encode()
+            self._added.append(("poison", rng.randrange(self.partitions), value))
 
     def records(self, count, now):
         rng = self._rng
+        while self._added:
+            kind, partition, value = self._added.popleft()
+            self.sent[kind] += 1
+            yield partition, value
         for _ in range(count):
             roll = rng.random()
             if roll < 0.002:
