@@ -14,6 +14,7 @@ from matcher.model.events import Assignment, Decision, Reason, Record, Released,
 from matcher.terminal import amount
 
 _RECENT_OFFSETS = 20
+_FETCH_BYTES = 500_000
 _WHY: dict[Reason | ReleaseReason | None, str] = {
     "no_eligible_task": "no open task is theirs to take",
     "tasks_full": "their tasks are full",
@@ -36,7 +37,8 @@ async def follow(
         topics.dead_letters: msgspec.json.Decoder(DeadLetter),
     }
     partitions = [TopicPartition(t, n) for t in decoders for n in range(topics.partitions)]
-    async with started(connection.consumer()) as consumer:
+    # A reply that would pass a quota comes back empty, so large fetches might never succeed.
+    async with started(connection.consumer(fetch_max_bytes=_FETCH_BYTES)) as consumer:
         consumer.assign(partitions)
         async with asyncio.timeout(REQUEST_SECONDS):
             firsts = await consumer.beginning_offsets(partitions)

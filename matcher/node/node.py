@@ -35,8 +35,9 @@ from matcher.store.state_reader import partitions_recorded
 _STUCK_SECONDS = 120
 _LEAVE_SECONDS = 3
 _NOT_JOINED = (
-    "The node is not in the group. Check that the brokers are up. With fewer than three, lower "
-    "their offsets.topic.replication.factor and transaction.state.log.replication.factor."
+    "The node is not in the group. Unless it is waiting out a dead node's session, check that the "
+    "brokers are up. With fewer than three, lower their offsets.topic.replication.factor and "
+    "transaction.state.log.replication.factor."
 )
 
 
