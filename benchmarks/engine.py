@@ -7,9 +7,10 @@ from msgspec.structs import replace
 
 from benchmarks.rig import arrivals, median_of, planned
 from matcher.columnar.event_batch import EventBatch
+from matcher.eligibility.graph import build_graph
 from matcher.engine import Engine, prepare, warm_up
-from matcher.model.events import Accepted, decode_events
-from matcher.model.graph import build_graph
+from matcher.model.event_reader import decode_events
+from matcher.model.events import Accepted
 from matcher.model.market import DIVERSITY
 from matcher.model.state import encode_state
 

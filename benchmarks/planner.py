@@ -13,7 +13,7 @@ import highspy
 import numpy as np
 
 from benchmarks.markets import generated
-from matcher.model.graph import build_graph, scaled_rates
+from matcher.eligibility.graph import build_graph, scaled_rates
 from matcher.model.market import Market
 from matcher.offline.dependent_rounding import round_dependently
 from matcher.planning.lp.edge_lp import built_in_tasks, edge_lp

@@ -11,7 +11,8 @@ from matcher.errors import InputError, quoted
 from matcher.files.market import load as market_files
 from matcher.files.tabular.text import read_text
 from matcher.model import limits
-from matcher.model.events import Arrival, Decision, Event, Rejection, Released, decode_event
+from matcher.model.event_reader import decode_event
+from matcher.model.events import Arrival, Decision, Event, Rejection, Released
 from matcher.model.market import Market
 from matcher.model.plan import DEFAULT_TABLE_BYTES, POLICIES, Plan, PolicyName, decode_plan
 from matcher.model.state import State, decode_state, encode_state
@@ -124,7 +125,7 @@ class Matcher:
     def _read(self, record: Mapping[str, object]) -> Event:
         market = self._engine.plan.market.name
         try:
-            event = decode_event(msgspec.json.encode({"market": market, **record}))
+            event = decode_event(msgspec.json.encode({"market": market, **record}), 1)
         except (TypeError, ValueError, RecursionError) as error:
             raise InputError(
                 f"The event is not JSON: {error}. Pass a dict of plain values."

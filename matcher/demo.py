@@ -14,13 +14,13 @@ import numpy as np
 from msgspec.structs import replace
 
 from matcher.broker.children import Child, end, spawn
+from matcher.eligibility.graph import build_graph
 from matcher.engine import Engine, prepare
 from matcher.errors import MatcherError
 from matcher.files.market.load import load_market
 from matcher.kafka.connection import Connection
 from matcher.kafka.watching import follow
 from matcher.model.events import Arrival, Decision
-from matcher.model.graph import build_graph
 from matcher.model.plan import POLICIES, Plan
 from matcher.planning.lp.online_lp import hindsight
 from matcher.planning.planner import make_plan

@@ -8,7 +8,8 @@ from pathlib import Path
 
 from matcher.errors import InputError
 from matcher.files.tabular.text import read_lines
-from matcher.model.events import Arrival, Rejection, decode_events
+from matcher.model.event_reader import decode_events
+from matcher.model.events import Arrival, Rejection
 
 _MOST_PROBLEMS = 10
 

@@ -2,37 +2,32 @@
 
 import json
 from pathlib import Path
+from typing import get_args
 
 import msgspec
 
 from matcher.kafka.dead_letters import DeadLetter
 from matcher.model import events
-from matcher.model.market import Market, Task, Window, WorkerType
+from matcher.model.market import Market
 
 FOLDER = Path(__file__).parent
 SUBJECTS = {
     "market": [Market],
-    "event": [
-        *(events.Arrival, events.TaskOpened, events.TaskClosed),
-        *(events.Accepted, events.Declined, events.Tick),
-    ],
-    "assignment": [events.Decision, events.Released],
+    "event": get_args(events.Event),
+    "assignment": get_args(events.Record),
     "dead-letter": [DeadLetter],
 }
 
 
 def schema(name):
     choices, definitions = msgspec.json.schema_components(SUBJECTS[name])
+    for definition in definitions.values():
+        definition.pop("additionalProperties", None)
+        if name == "market" and definition["type"] == "object":
+            # So that an editor marks a misspelt field. Records, in contrast, may gain fields.
+            definition["additionalProperties"] = False
     if name == "market":
-        # So that an editor marks a misspelt field. Records, in contrast, may gain fields.
-        for kind in (Market, Task, WorkerType, Window):
-            definitions[kind.__name__]["additionalProperties"] = False
         definitions["Market"]["properties"]["$schema"] = {"type": "string"}
-    if name == "event":
-        definitions["Arrival"]["anyOf"] = [
-            {"required": [field], "properties": {field: {"type": kind}}}
-            for field, kind in (("type", "string"), ("skills", "array"))
-        ]
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": f"Gig Matcher {name}",

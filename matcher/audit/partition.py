@@ -13,7 +13,8 @@ from matcher.errors import quoted
 from matcher.kafka.dead_letters import Place, origin_of
 from matcher.kafka.record_batches import Incoming
 from matcher.kafka.topics import home_partition
-from matcher.model.events import Arrival, Decision, Event, Rejection, Released, Tick, decode_events
+from matcher.model.event_reader import decode_events
+from matcher.model.events import Arrival, Decision, Event, Rejection, Released, Tick
 from matcher.store.state_records import StoredPartition
 
 # What a node may answer to any event. None of them reaches the market, or moves its time.
@@ -79,7 +80,7 @@ class Walk:
         if error in ("engine_failed", "market_set_aside"):
             self._findings.unchecked[f"whether a node was right to answer {error}"] += 1
         try:
-            (event,) = decode_events([record.value])
+            (event,) = decode_events([record.value], 1)
         except Exception:  # as it did in the node
             if error != "engine_failed" and not unsure:
                 self._flag(record, "reading it fails, but it has no such dead letter")

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 from matcher.errors import MatcherError
 from matcher.model.events import Arrival
-from matcher.model.market import COVERAGE, DIVERSITY, Member, Task, WorkerType, skill_key
+from matcher.model.market import COVERAGE, DIVERSITY, Member, Task, WorkerType
+from matcher.model.traits import skill_key
 from matcher.model.utility import team_value
 
 

@@ -1,7 +1,7 @@
 """A batch of events as flat arrays, in which a plain arrival is never a Python object."""
 
 import secrets
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, cast
 
@@ -13,15 +13,9 @@ from xxhash import xxh64_intdigest
 from matcher.columnar import strings
 from matcher.columnar.json_scanner import ID, MARKET, TYPE, WORKER, scan
 from matcher.model.arrays import Bytes, Ints
-from matcher.model.events import (
-    Accepted,
-    Arrival,
-    Event,
-    Rejection,
-    Tick,
-    decode_event,
-    decode_events,
-)
+from matcher.model.event_reader import decode_event, is_first_edition, read_newest
+from matcher.model.events import Accepted, Arrival, Event, Rejection, Tick
+from matcher.model.market import Edition
 
 PLAIN, DETAILED, ACCEPTANCE, TICK, OTHER = range(5)
 """Kinds of event. A plain arrival has a type, and no limits of its own."""
@@ -34,12 +28,22 @@ _decode_lines = msgspec.json.Decoder().decode_lines
 
 
 @dataclass(slots=True)
+class _Source:
+    """What a batch was made from, by each event's place in that."""
+
+    events: dict[int, Event]
+    """All but the plain arrivals that were scanned."""
+    value: Callable[[int], bytes | None]
+    first_edition_only: Container[int] = ()
+
+
+@dataclass(slots=True)
 class EventBatch:
     """Names are spelled as in a decision's JSON, so that they can be copied into it."""
 
     _text: Bytes
     _rows: Ints
-    _event: Callable[[int], Event]
+    _source: _Source
     _types: NDArray[np.object_]
     markets: list[str]
     """Those that `market_numbers` point to."""
@@ -48,7 +52,8 @@ class EventBatch:
     def of(cls, events: Sequence[Event]) -> "EventBatch":
         text, rows = _spell(events, b"")
         rows[:, _SOURCE] = np.arange(len(events))
-        return cls._indexed(text, rows, events.__getitem__)
+        source = _Source(dict(enumerate(events)), lambda at: msgspec.json.encode(events[at]))
+        return cls._indexed(text, rows, source)
 
     @classmethod
     def read(cls, data: bytes, values: Ints) -> tuple["EventBatch", dict[int, Rejection]]:
@@ -67,36 +72,57 @@ class EventBatch:
         rows[:, _SOURCE] = np.arange(len(values))
         scan(text, values.copy(), rows, plain)
 
-        rest = np.flatnonzero(~plain).tolist()
-        decoded = dict(zip(rest, decode_events(list(map(value, rest))), strict=True))
-        rejections = {n: found for n, found in decoded.items() if isinstance(found, Rejection)}
-        events = {n: found for n, found in decoded.items() if not isinstance(found, Rejection)}
+        rest, events, rejections, older = np.flatnonzero(~plain), {}, {}, set()
+        for source, (start, end) in zip(rest.tolist(), values[rest].tolist(), strict=True):
+            found, edition = read_newest(None if start < 0 else data[start:end])
+            if isinstance(found, Rejection):
+                rejections[source] = found
+            else:
+                events[source] = found
+                if edition == 1:
+                    older.add(source)
         if events:
             text, respelled = _spell(list(events.values()), text.tobytes())
             rows[list(events), :_SOURCE] = respelled[:, :_SOURCE]
+            rows[list(older), _KIND] = OTHER
         if rejections:
             rows = np.delete(rows, list(rejections), axis=0)
-
-        def event(source: int) -> Event:
-            return events.get(source) or cast(Event, decode_event(value(source)))
-
-        return cls._indexed(text, rows, event), rejections
+        return cls._indexed(text, rows, _Source(events, value, older)), rejections
 
     @classmethod
-    def _indexed(cls, text: Bytes, rows: Ints, event: Callable[[int], Event]) -> "EventBatch":
+    def _indexed(cls, text: Bytes, rows: Ints, source: _Source) -> "EventBatch":
         markets = _decode_lines(strings.number(text, rows, MARKET, _MARKET_NUMBER, _SECRET).data)
         types = _decode_lines(strings.number(text, rows, TYPE, _TYPE_NUMBER, _SECRET).data)
         rows[:, _WORKER_HASH] = strings.hashes(text, rows, WORKER, _SECRET)
-        return cls(text, rows, event, np.array(types, object), markets)
+        return cls(text, rows, source, np.array(types, object), markets)
 
     def __len__(self) -> int:
         return len(self._rows)
 
     def __getitem__(self, places: slice | NDArray[Any]) -> "EventBatch":
-        return EventBatch(self._text, self._rows[places], self._event, self._types, self.markets)
+        return EventBatch(self._text, self._rows[places], self._source, self._types, self.markets)
 
     def event(self, at: int) -> Event:
-        return self._event(self._rows.item(at, _SOURCE))
+        """As the newest edition that accepts it reads it."""
+        place, source = self._rows.item(at, _SOURCE), self._source
+        return source.events.get(place) or cast(Event, decode_event(source.value(place)))
+
+    def in_edition(
+        self, first: int, last: int, edition: Edition, ignored: list[str]
+    ) -> list[Event | Rejection]:
+        """Some events as a market reads them. See `decode_event` for `ignored`."""
+        source, read = self._source, list[Event | Rejection]()
+        for place in self._rows[first:last, _SOURCE].tolist():
+            event = source.events.get(place)
+            if (
+                event is None
+                or place in source.first_edition_only
+                or (edition == 1 and not is_first_edition(event))
+            ):
+                read.append(decode_event(source.value(place), edition, ignored))
+            else:
+                read.append(event)
+        return read
 
     @property
     def kinds(self) -> Ints:
@@ -165,7 +191,7 @@ def _spell(events: Sequence[Event], text: bytes) -> tuple[Bytes, Ints]:
         if type(e) is Arrival:
             names += e.id, e.market, e.type, e.worker or None
             plain = e.type is not None and e.capacity is None and e.tasks is None and not e.exclude
-            kinds.append(PLAIN if plain else DETAILED)
+            kinds.append(PLAIN if plain and is_first_edition(e) else DETAILED)
         else:
             names += e.id, e.market, None, None
             kinds.append(_KINDS.get(type(e), OTHER))

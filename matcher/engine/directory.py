@@ -7,7 +7,8 @@ from functools import cached_property
 import msgspec
 
 from matcher.model.events import Arrival
-from matcher.model.market import Member, Task, WorkerType, skill_key
+from matcher.model.market import Member, Task, WorkerType
+from matcher.model.traits import skill_key
 from matcher.policies.board import Board, Reach
 
 

@@ -14,6 +14,7 @@ from matcher.engine.prepared_plan import Prepared
 from matcher.engine.teams import Roster
 from matcher.errors import InputError, quoted
 from matcher.model.arrays import Floats
+from matcher.model.editions import NEWER_EVENTS
 from matcher.model.events import (
     Accepted,
     Arrival,
@@ -168,6 +169,8 @@ class Engine:
             return None
         if isinstance(event, TaskOpened):
             return self._open(event.task)
+        if isinstance(event, NEWER_EVENTS):
+            return Rejection("invalid_event", "The event needs a market of edition 2.")
         task = self._state.tasks.get(event.task)
         if task is None:
             return Rejection(

@@ -6,9 +6,10 @@ from collections import defaultdict
 from msgspec import Struct
 
 from matcher.engine.pace import outlook
-from matcher.model.market import Task, skill_key
+from matcher.model.market import Task
 from matcher.model.plan import Plan
 from matcher.model.state import Seat, State
+from matcher.model.traits import skill_key
 from matcher.model.utility import skill_counts
 
 

@@ -6,8 +6,8 @@ from functools import cached_property
 import msgspec
 import numpy as np
 
+from matcher.eligibility.graph import Graph, build_graph
 from matcher.engine.directory import TypeDirectory
-from matcher.model.graph import Graph, build_graph
 from matcher.model.market import Task
 from matcher.model.plan import Plan
 from matcher.policies import Policy
@@ -59,7 +59,7 @@ class Prepared:
 
     def _board(self, graph: Graph) -> Board:
         plan = self.plan
-        numbers = {task.id: number for number, task in enumerate(graph.market.tasks)}
+        numbers = {task.id: number for number, task in enumerate(graph.tasks)}
         renumbered = np.array([numbers.get(task.id, -1) for task in plan.market.tasks], np.int64)
         tasks = renumbered[np.array(plan.flows.task, np.int64)]
         edges = graph.edges_of(tasks, np.array(plan.flows.worker, np.int64))

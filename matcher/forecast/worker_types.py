@@ -11,7 +11,8 @@ import numpy as np
 from matcher.errors import quoted
 from matcher.model import limits
 from matcher.model.arrays import Ints
-from matcher.model.market import Market, WorkerType, skill_key
+from matcher.model.market import Market, WorkerType
+from matcher.model.traits import skill_key
 
 Skills = tuple[str, ...]
 

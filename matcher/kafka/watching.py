@@ -10,12 +10,21 @@ from aiokafka import TopicPartition
 from matcher.kafka.connection import REQUEST_SECONDS, Connection, started
 from matcher.kafka.dead_letters import DeadLetter
 from matcher.kafka.topics import find_topics
-from matcher.model.events import Assignment, Decision, Reason, Record, Released, ReleaseReason
+from matcher.model.events import (
+    Assignment,
+    Decision,
+    Reason,
+    Record,
+    Released,
+    ReleaseReason,
+    WaitEnd,
+    WaitEnded,
+)
 from matcher.terminal import amount
 
 _RECENT_OFFSETS = 20
 _FETCH_BYTES = 500_000
-_WHY: dict[Reason | ReleaseReason | None, str] = {
+_WHY: dict[Reason | ReleaseReason | WaitEnd | None, str] = {
     "no_eligible_task": "no open task is theirs to take",
     "tasks_full": "their tasks are full",
     "nothing_to_add": "they would add nothing",
@@ -24,6 +33,12 @@ _WHY: dict[Reason | ReleaseReason | None, str] = {
     "declined": "they declined",
     "expired": "the offer expired",
     "task_closed": "the task closed",
+    "task_updated": "the task changed, and they no longer fit",
+    "task_cancelled": "the task was cancelled",
+    "timeout": "their time is up",
+    "left": "they left",
+    "replaced": "they checked in again",
+    "round_ended": "the round ended",
 }
 
 
@@ -33,7 +48,7 @@ async def follow(
     """Committed records without end, from each partition's last few unless `from_start`."""
     topics = await find_topics(connection)
     decoders: dict[str, msgspec.json.Decoder[Any]] = {
-        topics.assignments: msgspec.json.Decoder(Decision | Released),
+        topics.assignments: msgspec.json.Decoder(Record),
         topics.dead_letters: msgspec.json.Decoder(DeadLetter),
     }
     partitions = [TopicPartition(t, n) for t in decoders for n in range(topics.partitions)]
@@ -57,13 +72,18 @@ async def follow(
 def in_words(record: Record) -> str:
     if isinstance(record, Released):
         return f"{record.arrival} leaves {record.task}: {_WHY[record.reason]}"
+    if isinstance(record, WaitEnded):
+        return f"{record.arrival} waits no more: {_WHY[record.reason]}"
     about = ", ".join(filter(None, (record.type, record.worker)))
     who = f"{record.arrival} ({about})" if about else record.arrival
-    if not record.tasks:
+    if isinstance(record, Decision) and record.reason == "waiting":
+        return f"{who} waits for a task"
+    if isinstance(record, Decision) and not record.tasks:
         return f"{who} gets no task: {_WHY.get(record.reason)}"
     return f"{who} joins {' and '.join(map(_joining, record.tasks))}"
 
 
 def _joining(given: Assignment) -> str:
     skills = f" for {', '.join(given.covers)}" if given.covers else ""
-    return f"{given.task}{skills} (+{amount(given.gain)})"
+    role = f" as {given.role}" if given.role else ""
+    return f"{given.task}{role}{skills} (+{amount(given.gain)})"

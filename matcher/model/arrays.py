@@ -10,3 +10,16 @@ Ints = NDArray[np.int64]
 Bytes = NDArray[np.uint8]
 Records = NDArray[Any]
 Row = Any  # one element of Records
+
+
+def record(**fields: str) -> np.dtype[Any]:
+    return np.dtype(list(fields.items()), align=True)
+
+
+def grown(array: Records, size: int) -> Records:
+    """The array, or a longer copy if it has fewer than `size` elements."""
+    if size <= len(array):
+        return array
+    longer = np.zeros((max(size, len(array) * 3 // 2), *array.shape[1:]), array.dtype)
+    longer[: len(array)] = array
+    return longer

@@ -1,19 +1,17 @@
 """The wire records: the events that come in, and the records that go out."""
 
-import re
-from collections.abc import Sequence
-from itertools import accumulate
 from typing import Literal, get_args
 
-import msgspec
 from msgspec import Struct
 
-from matcher.errors import printable
-from matcher.model import limits
-from matcher.model.market import Name, Skills, Task, WorkerCapacity
+from matcher.model.market import Task, WaitSeconds, WorkerCapacity
+from matcher.model.traits import Attributes, Factor, Kilometres, Name, Place, Scores, Skills
 
-Reason = Literal["no_eligible_task", "tasks_full", "nothing_to_add", "held_for_better", "not_drawn"]
-ReleaseReason = Literal["declined", "expired", "task_closed"]
+Reason = Literal[
+    "no_eligible_task", "tasks_full", "nothing_to_add", "held_for_better", "not_drawn", "waiting"
+]
+ReleaseReason = Literal["declined", "expired", "task_closed", "task_updated", "task_cancelled"]
+WaitEnd = Literal["timeout", "left", "replaced", "round_ended"]
 ErrorCode = Literal[
     "tombstone",
     "too_large",
@@ -29,12 +27,24 @@ ErrorCode = Literal[
     "task_exists",
     "deadline_passed",
     "utility_failed",
+    "market_full",
+    "unknown_role",
+    "no_free_slot",
+    "double_booked",
+    "not_waiting",
 ]
 REASONS: tuple[Reason, ...] = get_args(Reason)
 
 
-class Arrival(Struct, omit_defaults=True, gc=False):
-    """A worker who must be assigned now, given by `type` or by raw `skills`."""
+class _Event(Struct, omit_defaults=True, forbid_unknown_fields=True, gc=False):
+    """The reader sorts out unknown fields, since what they mean depends on the edition."""
+
+
+class Arrival(_Event):
+    """A worker who must be answered now, given by `type` or by raw `skills`.
+
+    The fields from `place` on belong to edition 2.
+    """
 
     id: Name
     market: Name
@@ -45,9 +55,15 @@ class Arrival(Struct, omit_defaults=True, gc=False):
     tasks: tuple[Name, ...] | None = None
     exclude: tuple[Name, ...] | None = None
     event: Literal["arrival"] = "arrival"
+    place: Place | None = None
+    radius_km: Kilometres | None = None
+    attributes: Attributes | None = None
+    quality: Factor | None = None
+    scores: Scores | None = None
+    wait: WaitSeconds | None = None
 
 
-class TaskOpened(Struct, tag_field="event", tag="task_opened"):
+class TaskOpened(_Event, tag_field="event", tag="task_opened"):
     """A new task, which the very next arrival may take."""
 
     id: Name
@@ -55,15 +71,48 @@ class TaskOpened(Struct, tag_field="event", tag="task_opened"):
     task: Task
 
 
-class TaskClosed(Struct, tag_field="event", tag="task_closed"):
-    """A task that takes nobody else. Its pending offers are released."""
+class TaskClosed(_Event, tag_field="event", tag="task_closed"):
+    """A task that takes nobody else. Its pending offers are released.
+
+    With `cancel`, in edition 2, so are the workers who had accepted.
+    """
 
     id: Name
     market: Name
     task: Name
+    cancel: bool = False
 
 
-class Accepted(Struct, tag_field="event", tag="accepted"):
+class TaskUpdated(_Event, tag_field="event", tag="task_updated"):
+    """An open task, anew and in full. It keeps those of its team who still fit. Edition 2."""
+
+    id: Name
+    market: Name
+    task: Task
+
+
+class Pinned(_Event, tag_field="event", tag="pinned"):
+    """A manager puts a worker on a task. The `id` serves as the arrival's. Edition 2."""
+
+    id: Name
+    market: Name
+    task: Name
+    role: Name | None = None
+    worker: Name | None = None
+    skills: Skills = ()
+    place: Place | None = None
+    quality: Factor | None = None
+
+
+class Left(_Event, tag_field="event", tag="left"):
+    """The worker stops waiting, and keeps any offers. Edition 2."""
+
+    id: Name
+    market: Name
+    arrival: Name
+
+
+class Accepted(_Event, tag_field="event", tag="accepted"):
     """The worker takes the offer, so it no longer expires."""
 
     id: Name
@@ -72,7 +121,7 @@ class Accepted(Struct, tag_field="event", tag="accepted"):
     task: Name
 
 
-class Declined(Struct, tag_field="event", tag="declined"):
+class Declined(_Event, tag_field="event", tag="declined"):
     """The worker gives an assignment back, which frees its slot."""
 
     id: Name
@@ -81,22 +130,23 @@ class Declined(Struct, tag_field="event", tag="declined"):
     task: Name
 
 
-class Tick(Struct, tag_field="event", tag="tick"):
+class Tick(_Event, tag_field="event", tag="tick"):
     """Moves a market's time on to the record's timestamp, and does nothing else."""
 
     id: Name
     market: Name
 
 
-Event = Arrival | TaskOpened | TaskClosed | Accepted | Declined | Tick
+Event = Arrival | TaskOpened | TaskClosed | TaskUpdated | Pinned | Left | Accepted | Declined | Tick
 
 
-class Assignment(Struct, gc=False):
+class Assignment(Struct, omit_defaults=True, gc=False):
     """One task given to an arrival: the utility that it adds, and the skills that add it."""
 
     task: str
     gain: float
     covers: tuple[str, ...]
+    role: str | None = None
 
 
 class Decision(Struct, tag_field="event", tag="decision", gc=False):
@@ -112,16 +162,42 @@ class Decision(Struct, tag_field="event", tag="decision", gc=False):
     plan: str
 
 
-class Released(Struct, tag_field="event", tag="released", gc=False):
-    """An assignment that no longer holds."""
+class Assigned(Struct, tag_field="event", tag="assigned", gc=False):
+    """A later assignment: to an arrival that was waiting, or by a pin."""
+
+    arrival: str
+    market: str
+    type: str | None
+    worker: str | None
+    tasks: list[Assignment]
+    policy: str
+    plan: str
+    time: float
+
+
+class Released(Struct, tag_field="event", tag="released", omit_defaults=True, gc=False):
+    """An assignment that no longer holds. On Kafka, only edition 2 gives the `time`."""
 
     arrival: str
     market: str
     task: str
     reason: ReleaseReason
+    role: str | None = None
+    time: float | None = None
 
 
-Record = Decision | Released
+class WaitEnded(Struct, tag_field="event", tag="wait_ended", gc=False):
+    """An arrival that had capacity to spare waits no more."""
+
+    arrival: str
+    market: str
+    reason: WaitEnd
+    time: float
+
+
+Notice = Assigned | Released | WaitEnded
+"""A record that is not a decision."""
+Record = Decision | Notice
 
 
 class Rejection(Struct):
@@ -129,85 +205,3 @@ class Rejection(Struct):
 
     error: ErrorCode
     message: str
-
-
-class _Kind(Struct):
-    event: object = "arrival"
-
-
-_ARRIVAL = msgspec.json.Decoder(Arrival)
-_OTHER = msgspec.json.Decoder(TaskOpened | TaskClosed | Accepted | Declined | Tick)
-_decode_arrival = _ARRIVAL.decode
-_decode_kind = msgspec.json.Decoder(_Kind).decode
-_STRING = re.compile(rb'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
-_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
-_TOO_SHORT_TO_NEST = 2 * limits.MAX_NESTING + len('{"id":"a","market":"m","":}') - 2
-
-
-def nests_too_deep(document: bytes) -> bool:
-    """Whether JSON nests past the limit, found without recursion."""
-    if document.count(b"[") + document.count(b"{") <= limits.MAX_NESTING:
-        return False
-    brackets = _STRING.sub(b"", document).translate(None, _NOT_BRACKETS)
-    depths = accumulate(1 if bracket in b"[{" else -1 for bracket in brackets)
-    return any(depth > limits.MAX_NESTING for depth in depths)
-
-
-def decode_event(value: bytes | None) -> Event | Rejection:
-    """Read one record of the events topic. Never raises."""
-    if value is None:
-        return Rejection("tombstone", "The record has no value. Send the event as a JSON object.")
-    if len(value) > limits.MAX_EVENT_BYTES:
-        return Rejection(
-            "too_large",
-            f"The record has {len(value):,} bytes. Keep it within {limits.MAX_EVENT_BYTES:,}.",
-        )
-    if nests_too_deep(value):
-        return Rejection(
-            "too_deep", f"The record nests over {limits.MAX_NESTING} levels deep. Flatten it."
-        )
-    try:
-        event = _decode(value.decode("utf-8-sig"))
-    except UnicodeDecodeError as error:
-        return Rejection("not_utf8", f"Byte {error.start} is not UTF-8. Encode the JSON as UTF-8.")
-    except msgspec.ValidationError as error:
-        return Rejection("invalid_event", f"{printable(str(error))[:300]}. Correct it and resend.")
-    except msgspec.DecodeError as error:
-        return Rejection("not_json", f"{printable(str(error))}. Send one JSON object per record.")
-    return event
-
-
-def _decode(text: str) -> Event:
-    decoder = _ARRIVAL if _decode_kind(text).event == "arrival" else _OTHER
-    event: Event
-    try:
-        event = decoder.decode(text)
-    except msgspec.ValidationError as error:
-        if "got `float`" not in str(error):
-            raise
-        event = msgspec.convert(msgspec.json.Decoder(float_hook=_whole).decode(text), decoder.type)
-    return event
-
-
-def _whole(spelling: str) -> float:
-    """JSON has one kind of number, so 2.0 is as good a capacity as 2."""
-    number = float(spelling)
-    return int(number) if number.is_integer() and abs(number) < 2**53 else number
-
-
-def decode_events(values: Sequence[bytes | None]) -> list[Event | Rejection]:
-    """`decode_event` for a batch, with a short cut for plain arrivals."""
-    events: list[Event | Rejection] = []
-    for value in values:
-        if value and value.isascii() and (len(value) <= _TOO_SHORT_TO_NEST or _is_plain(value)):
-            try:
-                events.append(_decode_arrival(value))
-                continue
-            except msgspec.DecodeError:
-                pass
-        events.append(decode_event(value))
-    return events
-
-
-def _is_plain(value: bytes) -> bool:
-    return len(value) <= limits.MAX_EVENT_BYTES and not nests_too_deep(value)

@@ -3,6 +3,10 @@
 MAX_NAME_LENGTH = 256
 MAX_TASKS = 1_000_000
 MAX_WORKER_TYPES = 1_000_000
+MAX_ROLES = 1_000  # of one task
+MAX_ATTRIBUTES = 1_000  # of one worker, conditions of one role, and values in one condition
+MAX_WAITING = 1_000_000
+MAX_WAIT_SECONDS = 366 * 86_400
 MAX_SKILLS_EACH = 100_000
 MAX_CAPACITY = 1_000_000_000
 MAX_WEIGHT = 1e12

@@ -5,25 +5,30 @@ The annotations hold the rules for single values, which msgspec applies when it 
 """
 
 import math
-import unicodedata
 from datetime import UTC, datetime
-from typing import Annotated
+from enum import IntEnum
+from typing import Annotated, Literal
 
 from msgspec import Meta, Struct, field
+from msgspec.structs import replace
 
 from matcher.model import limits
+from matcher.model.history import History
+from matcher.model.traits import Attributes, Factor, Kilometres, Name, Place, Scores, Skills, Where
 
 COVERAGE = "coverage"
 DIVERSITY = "diversity"
 
-Name = Annotated[str, Meta(min_length=1, max_length=limits.MAX_NAME_LENGTH)]
-Skills = Annotated[tuple[Name, ...], Meta(max_length=limits.MAX_SKILLS_EACH)]
+Edition = Literal[1, 2]
 Weight = Annotated[float, Meta(ge=0, le=limits.MAX_WEIGHT)]
+Weights = Annotated[dict[Name, Weight], Meta(max_length=limits.MAX_SKILLS_EACH)]
 Rate = Annotated[float, Meta(ge=0, le=limits.MAX_HORIZON)]
 TaskCapacity = Annotated[int, Meta(ge=0, le=limits.MAX_CAPACITY)]
 WorkerCapacity = Annotated[int, Meta(ge=1, le=limits.MAX_CAPACITY)]
 Duration = Annotated[float, Meta(ge=0.001, le=limits.MAX_SECONDS)]
-Moment = Annotated[float, Meta(ge=0, le=limits.MAX_SECONDS)] | datetime
+Seconds = Annotated[float, Meta(ge=0, le=limits.MAX_SECONDS)]
+WaitSeconds = Annotated[float, Meta(ge=0, le=limits.MAX_WAIT_SECONDS)]
+Moment = Seconds | datetime
 
 
 def epoch(moment: Moment) -> float:
@@ -33,33 +38,91 @@ def epoch(moment: Moment) -> float:
     return moment
 
 
-def skill_key(skill: str) -> str:
-    """What two spellings of one skill have in common: letter case and spacing do not count."""
-    return " ".join(unicodedata.normalize("NFKC", skill).casefold().split())
+class _Unstated(IntEnum):
+    ONE = 1
 
 
-class Task(Struct, frozen=True, omit_defaults=True):
-    """Work that needs a mix of skills. A capacity of null is unbounded."""
+class _NoWeights(dict[str, float]):
+    pass
+
+
+# Edition 1 demands both fields. These defaults can be told from a 1 or a {} that a user gave.
+ONE_SLOT: int = _Unstated.ONE
+NO_WEIGHTS: dict[str, float] = _NoWeights()
+
+
+class Role(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
+    """A part of a task, with slots of its own. A worker takes one role of a task."""
 
     id: Name
-    capacity: TaskCapacity | None
-    weights: Annotated[dict[Name, Weight], Meta(max_length=limits.MAX_SKILLS_EACH)]
+    capacity: TaskCapacity | None = ONE_SLOT
+    weights: Weights = NO_WEIGHTS
+    value: Weight | None = None
+    requires: Skills = ()
+    where: Where | None = None
+
+
+class Task(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
+    """Work that needs a mix of skills. A capacity of null is unbounded.
+
+    The fields from `value` on belong to edition 2.
+    """
+
+    id: Name
+    capacity: TaskCapacity | None = ONE_SLOT
+    weights: Weights = NO_WEIGHTS
     utility: Name | None = None
     deadline: Moment | None = None
+    value: Weight | None = None
+    requires: Skills = ()
+    where: Where | None = None
+    roles: Annotated[tuple[Role, ...], Meta(max_length=limits.MAX_ROLES)] = ()
+    place: Place | None = None
+    starts: Moment | None = None
+    ends: Moment | None = None
 
     @property
     def closes_at(self) -> float:
-        return math.inf if self.deadline is None else epoch(self.deadline)
+        moment = self.starts if self.deadline is None else self.deadline
+        return math.inf if moment is None else epoch(moment)
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """When the work is done. Without times, a span that overlaps nothing."""
+        if self.starts is None or self.ends is None:
+            return math.inf, -math.inf
+        return epoch(self.starts), epoch(self.ends)
+
+    @property
+    def parts(self) -> "tuple[Role, ...] | tuple[Task]":
+        """Its roles. A task without any is its own only role."""
+        return self.roles or (self,)
+
+    def role_id(self, part: "Role | Task") -> str | None:
+        return None if part is self else part.id
+
+    def of_role(self, part: "Role | Task") -> "Task":
+        """One role, as the task of the paper that a utility function is asked about."""
+        if part is self:
+            return self
+        return replace(
+            self, capacity=part.capacity, weights=part.weights, value=part.value, roles=()
+        )
 
     def same_as(self, other: "Task") -> bool:
         """Equal, with the skills in the same order too: arrays and tables depend on it."""
-        return self is other or (self == other and [*self.weights] == [*other.weights])
+        return self is other or (self == other and _skills_of(self) == _skills_of(other))
+
+
+def _skills_of(task: Task) -> list[list[str]]:
+    return [[*part.weights] for part in task.parts]
 
 
 class WorkerType(Struct, frozen=True, omit_defaults=True):
     """Workers who are alike. `rate` of them are expected, and each takes up to `capacity` tasks.
 
     Without `tasks`, they may take any task with which they share a skill, except `exclude`.
+    The fields from `place` on belong to edition 2.
     """
 
     id: Name
@@ -68,6 +131,12 @@ class WorkerType(Struct, frozen=True, omit_defaults=True):
     rate: Rate = 1.0
     tasks: tuple[Name, ...] | None = None
     exclude: tuple[Name, ...] = ()
+    place: Place | None = None
+    radius_km: Kilometres | None = None
+    attributes: Attributes | None = None
+    quality: Factor | None = None
+    scores: Scores | None = None
+    wait: WaitSeconds | None = None
 
 
 class Member(Struct, frozen=True, array_like=True, gc=False):
@@ -101,11 +170,21 @@ class Market(Struct, frozen=True, omit_defaults=True):
     """Tasks and worker types that are matched with each other, and with nothing else."""
 
     name: Name = field(name="market")
-    tasks: Annotated[tuple[Task, ...], Meta(max_length=limits.MAX_TASKS)]
-    workers: Annotated[tuple[WorkerType, ...], Meta(max_length=limits.MAX_WORKER_TYPES)]
+    # Defaults from a factory are always written, as format 1 demands.
+    tasks: Annotated[tuple[Task, ...], Meta(max_length=limits.MAX_TASKS)] = field(
+        default_factory=lambda: ()
+    )
+    workers: Annotated[tuple[WorkerType, ...], Meta(max_length=limits.MAX_WORKER_TYPES)] = field(
+        default_factory=lambda: ()
+    )
     utility: Name = COVERAGE
     window: Window | None = None
     accept_within: Duration | None = None
+    edition: Edition = 1
+    cost_per_km: Weight | None = None
+    worker_limit: WorkerCapacity | None = None
+    max_hold: Seconds | None = None
+    history: History | None = None
 
     @property
     def horizon(self) -> int:

@@ -8,11 +8,12 @@ from msgspec import Meta, Struct
 
 from matcher.errors import InputError, printable
 from matcher.model import limits
-from matcher.model.formats import Versioned
+from matcher.model.formats import check_format
 from matcher.model.market import Market, Rate
 from matcher.model.validation import problems
 
-PLAN_FORMAT = 1
+PLAN_FORMAT = 2
+"""The newest. A plan is written in format 1 unless its market needs more."""
 
 PolicyName = Literal["lookahead", "rounding", "greedy"]
 POLICIES: tuple[PolicyName, ...] = get_args(PolicyName)
@@ -59,7 +60,7 @@ class Basis(Struct, frozen=True):
 class Plan(Struct, frozen=True, kw_only=True):
     """How one market is to be matched."""
 
-    format: int = PLAN_FORMAT
+    format: int = 1
     id: str = ""
     market: Market
     """The tasks that were open when it was solved, and the worker types as first forecast."""
@@ -96,8 +97,13 @@ class Plan(Struct, frozen=True, kw_only=True):
 
 def sealed(plan: Plan) -> Plan:
     """The plan with its id, which is a digest of everything else in it."""
-    content = encode_plan(msgspec.structs.replace(plan, id=""))
-    return msgspec.structs.replace(plan, id=hashlib.sha256(content).hexdigest()[:16])
+    plan = msgspec.structs.replace(plan, id="", format=format_for(plan.market))
+    return msgspec.structs.replace(plan, id=hashlib.sha256(encode_plan(plan)).hexdigest()[:16])
+
+
+def format_for(market: Market) -> int:
+    """The oldest format that holds the market's plans and state, which older nodes may share."""
+    return 1 if market.edition == 1 and market.workers else 2
 
 
 def encode_plan(plan: Plan) -> bytes:
@@ -107,16 +113,11 @@ def encode_plan(plan: Plan) -> bytes:
 def decode_plan(data: bytes) -> Plan:
     """Read a plan, and check all that the compiled kernels take on trust."""
     try:
-        version = msgspec.json.decode(data, type=Versioned).format
-        if version != PLAN_FORMAT:
-            raise InputError(
-                f"The plan has format {version}, and this release reads format {PLAN_FORMAT}. "
-                "Upgrade gig-matcher here, or plan again with this release."
-            )
+        check_format(msgspec.json.decode, data, PLAN_FORMAT, "The plan", InputError)
         plan = msgspec.json.decode(data, type=Plan)
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
         raise _damaged(printable(str(error))) from None
-    if not plan.retired and (fault := _fault(plan)):
+    if not plan.retired and (fault := fault_in(plan)):
         raise _damaged(fault)
     return plan
 
@@ -125,9 +126,9 @@ def _damaged(cause: str) -> InputError:
     return InputError(f"The plan is damaged ({cause}). Make it again with `matcher plan`.")
 
 
-def _fault(plan: Plan) -> str | None:
+def fault_in(plan: Plan) -> str | None:
     flows, types = plan.flows, len(plan.market.workers)
-    if problem := next(problems(plan.market, live=plan.basis is not None), None):
+    if problem := next(problems(plan.market, live=plan.basis is not None, stored=True), None):
         return problem.message
     if not len(flows.task) == len(flows.worker) == len(flows.x):
         return "the columns of its flows differ in length"

@@ -9,7 +9,8 @@ from importlib.metadata import EntryPoint, entry_points
 
 from matcher.errors import InputError, MatcherError, quoted
 from matcher.model.limits import MAX_UTILITY
-from matcher.model.market import COVERAGE, DIVERSITY, Member, Task, skill_key
+from matcher.model.market import COVERAGE, DIVERSITY, Member, Task
+from matcher.model.traits import skill_key
 
 Utility = Callable[[Task, Sequence[Member]], float]
 

@@ -1,46 +1,124 @@
 """The rules of a market that span several values."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import UTC, datetime
 from typing import Literal, NamedTuple
 
 import msgspec
+from msgspec import Struct
 
 from matcher.errors import InputError, quoted
 from matcher.model import limits
-from matcher.model.market import Market, Task, Window, WorkerType, skill_key
+from matcher.model.editions import newer_fields
+from matcher.model.market import NO_WEIGHTS, ONE_SLOT, Market, Role, Task, Window, WorkerType, epoch
+from matcher.model.traits import Bounds, skill_key
+
+Table = Literal["market", "tasks", "workers"]
 
 
 class Problem(NamedTuple):
     """A broken rule. Each reader turns `table` and `row` into a place in its kind of file."""
 
-    table: Literal["market", "tasks", "workers"]
+    table: Table
     row: int
     message: str
 
 
-def problems(market: Market, *, live: bool = False) -> Iterator[Problem]:
-    """In a `live` market, worker types may name tasks that have closed."""
+def problems(market: Market, *, live: bool = False, stored: bool = False) -> Iterator[Problem]:
+    """Worker types may name tasks that are not open in a `live` market, and in edition 2.
+
+    A `stored` market is spared the rules that came after its format.
+    """
     for row in _repeats(task.id for task in market.tasks):
         yield Problem("tasks", row, _repeated_id(market.tasks[row].id))
     for row in _repeats(worker.id for worker in market.workers):
         yield Problem("workers", row, _repeated_id(market.workers[row].id))
     for row, task in enumerate(market.tasks):
-        yield from (Problem("tasks", row, message) for message in task_problems(task))
-    known = None if live else {task.id for task in market.tasks}
+        yield from (Problem("tasks", row, text) for text in task_problems(task, stored=stored))
+    known = None if live or market.edition > 1 else {task.id for task in market.tasks}
     for row, worker in enumerate(market.workers):
         yield from (Problem("workers", row, message) for message in _worker_problems(worker, known))
     yield from (Problem("market", 0, message) for message in _market_problems(market))
+    if market.edition == 1:
+        yield from _edition_problems(market)
 
 
-def task_problems(task: Task) -> Iterator[str]:
-    skills = list(task.weights)
-    yield from _blank_skills(skills)
-    for at in _repeats(map(skill_key, skills)):
-        yield (
-            f"the skill {quoted(skills[at])} is listed twice (case and spacing do not count). "
-            "Keep one."
-        )
+def task_problems(task: Task, *, stored: bool = False) -> Iterator[str]:
+    if task.roles:
+        yield from _role_problems(task)
+        yield from _demand_problems(task)
+    else:
+        yield from _part_problems(task)
+    if task.ends is not None:
+        if task.starts is None:
+            yield "it has ends but no starts. Say when the work starts."
+        elif epoch(task.ends) <= epoch(task.starts):
+            yield "it does not end after it starts. Correct starts or ends."
+    for moment in (task.deadline, task.starts, task.ends):
+        if isinstance(moment, datetime) and not stored and not _storable(moment):
+            yield (
+                f"the time {moment.isoformat()} lies outside the years 1 to 9999 in UTC. "
+                "Give a nearer one, or leave it out."
+            )
+
+
+def _role_problems(task: Task) -> Iterator[str]:
+    if task.capacity is not ONE_SLOT or task.weights is not NO_WEIGHTS or task.value is not None:
+        yield "it has roles, and a capacity, value or weights of its own. Move those to the roles."
+    for at in _repeats(role.id for role in task.roles):
+        yield f"the role {quoted(task.roles[at].id)} is listed twice. Give each its own id."
+    for role in task.roles:
+        yield from (f"role {quoted(role.id)}: {problem}" for problem in _part_problems(role))
+
+
+def _part_problems(part: Role | Task) -> Iterator[str]:
+    if part.weights is NO_WEIGHTS and part.value is None:
+        yield "it has neither value nor weights, so nobody would be assigned. Give it one of them."
+    skills = list(part.weights)
+    keys = set(map(skill_key, skills))
+    if "" in keys or len(keys) < len(skills):
+        yield from _blank_skills(skills)
+        for at in _repeats(map(skill_key, skills)):
+            yield (
+                f"the skill {quoted(skills[at])} is listed twice (case and spacing do not count). "
+                "Keep one."
+            )
+    if part.requires or part.where:
+        yield from _demand_problems(part)
+
+
+def _demand_problems(part: Role | Task) -> Iterator[str]:
+    yield from _blank_skills(part.requires)
+    for name, condition in (part.where or {}).items():
+        if condition in ((), Bounds()):
+            yield f"the condition on {quoted(name)} is empty. Give values, min, max or not."
+        elif isinstance(condition, Bounds):
+            low, high = condition.min, condition.max
+            if low is not None and high is not None and low > high:
+                yield f"the condition on {quoted(name)} has its min above its max. Swap them."
+
+
+def _storable(moment: datetime) -> bool:
+    try:
+        moment.replace(tzinfo=moment.tzinfo or UTC).astimezone(UTC)
+    except OverflowError:
+        return False
+    return True
+
+
+def _edition_problems(market: Market) -> Iterator[Problem]:
+    tables: dict[Table, Sequence[Struct]] = {
+        "market": [market],
+        "tasks": market.tasks,
+        "workers": market.workers,
+    }
+    for table, entries in tables.items():
+        for row, entry in enumerate(entries):
+            if used := newer_fields(entry):
+                yield Problem(table, row, f"{used[0]} needs edition 2. Set the market's edition.")
+            elif isinstance(entry, Task) and entry.capacity is ONE_SLOT:
+                yield Problem(table, row, "capacity is missing. Give it, or set the edition to 2.")
 
 
 def checked(market: Market) -> Market:
@@ -74,14 +152,14 @@ def _worker_problems(worker: WorkerType, known: set[str] | None) -> Iterator[str
 
 def _market_problems(market: Market) -> Iterator[str]:
     total = math.fsum(worker.rate for worker in market.workers)
-    if not market.workers:
-        yield "there are no workers. Add at least one worker type."
-    elif total == 0:
+    if market.workers and total == 0:
         yield "every rate is 0, so nobody is expected. Give a worker type a rate above 0."
     elif total > limits.MAX_HORIZON:
         yield f"the rates add up to more than {limits.MAX_HORIZON:.0e}. Plan a shorter period."
     if market.window is not None:
         yield from _window_problems(market.window)
+    if market.history and market.history.volume.frozen > len(market.history.sample):
+        yield "history is cut short. Make it again with `matcher forecast`."
 
 
 def _window_problems(window: Window) -> Iterator[str]:

@@ -6,9 +6,10 @@ from typing import Literal
 import numpy as np
 from msgspec import Struct
 
+from matcher.eligibility.graph import Graph
 from matcher.model.arrays import Floats, Ints
-from matcher.model.graph import Graph
-from matcher.model.market import Market, skill_key
+from matcher.model.market import Market
+from matcher.model.traits import skill_key
 from matcher.planning.lp.edge_lp import totals
 
 Method = Literal["improved", "rounding", "exact"]

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
+from matcher.eligibility.graph import Graph
 from matcher.errors import InputError, quoted
 from matcher.model.arrays import Floats, Ints
-from matcher.model.graph import Graph
 from matcher.model.market import COVERAGE
 from matcher.offline.allocation import head_counts
 from matcher.offline.dependent_rounding import round_dependently
@@ -111,7 +111,7 @@ def _refuse_too_many_teams(problem: OnlineProblem) -> None:
     for each in candidates_of(problem, ~built_in_tasks(graph)[graph.edge_task], certain=True):
         teams += each.count_teams()
         if teams > MAX_EXACT_TEAMS:
-            task = graph.market.tasks[each.task]
+            task = graph.tasks[each.task]
             raise InputError(
                 f"The exact method lists every team of a task under the utility "
                 f"{quoted(graph.market.utility_of(task))}, and with task {quoted(task.id)} there "

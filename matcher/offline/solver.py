@@ -7,9 +7,9 @@ from typing import get_args
 
 import numpy as np
 
+from matcher.eligibility.graph import build_graph
 from matcher.errors import InputError, quoted
 from matcher.model.arrays import Ints
-from matcher.model.graph import build_graph
 from matcher.model.market import Market
 from matcher.model.validation import checked
 from matcher.offline.allocation import Allocation, Method, deal, shortfalls

@@ -6,8 +6,8 @@ from random import Random
 
 import numpy as np
 
+from matcher.eligibility.graph import Graph
 from matcher.model.arrays import Floats, Ints
-from matcher.model.graph import Graph
 from matcher.model.market import Member
 from matcher.model.utility import team_value
 
@@ -21,7 +21,7 @@ class Swapper:
 
     def __init__(self, graph: Graph, counts: Floats, seats: Ints) -> None:
         self._market = graph.market
-        self._first_worker = len(graph.market.tasks)
+        self._first_worker = len(graph.tasks)
         ends = np.column_stack([graph.edge_task, graph.edge_worker + self._first_worker])
         self._ends: list[list[int]] = ends.tolist()
         self._capacity = [*graph.task_capacity, *(counts * graph.worker_capacity)]

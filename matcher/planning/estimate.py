@@ -3,9 +3,9 @@
 import numpy as np
 from msgspec.structs import replace
 
+from matcher.eligibility.graph import Graph
 from matcher.engine import Engine, Prepared, adopt
 from matcher.model.events import Arrival
-from matcher.model.graph import Graph
 from matcher.model.plan import Plan
 from matcher.model.state import State
 

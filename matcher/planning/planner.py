@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from msgspec.structs import replace
 
+from matcher.eligibility.graph import build_graph, scaled_rates
 from matcher.errors import InputError, quoted
 from matcher.model.arrays import Floats
-from matcher.model.graph import build_graph, scaled_rates
 from matcher.model.market import Market
 from matcher.model.plan import DEFAULT_TABLE_BYTES, POLICIES, Flows, Plan, PolicyName, sealed
 from matcher.model.state import State

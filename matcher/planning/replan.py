@@ -6,9 +6,9 @@ import numpy as np
 from msgspec.structs import replace
 from scipy.special import gammaln
 
+from matcher.eligibility.graph import build_graph, scaled_rates
 from matcher.engine.pace import forecast_of, outlook
 from matcher.model.arrays import Floats
-from matcher.model.graph import build_graph, scaled_rates
 from matcher.model.plan import DEFAULT_TABLE_BYTES, Basis, Plan
 from matcher.model.state import State
 from matcher.planning.lp.online_problem import OnlineProblem

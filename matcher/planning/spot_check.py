@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from matcher.eligibility.graph import Graph
 from matcher.errors import InputError, quoted
-from matcher.model.graph import Graph
 from matcher.model.market import Member, Task
 from matcher.model.utility import BUILT_IN, find_utility, team_value
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from matcher.eligibility.graph import Graph
 from matcher.model.arrays import Floats, Ints, Records
-from matcher.model.graph import Graph
 from matcher.model.market import COVERAGE, DIVERSITY, Market, Task
 from matcher.policies import layout
 from matcher.policies.assigning import refresh_tasks

@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
+from matcher.eligibility.graph import build_graph
 from matcher.engine import Prepared
 from matcher.errors import InputError, quoted
 from matcher.model.arrays import Ints
 from matcher.model.events import Record
-from matcher.model.graph import build_graph
 from matcher.model.market import Market
 from matcher.model.plan import DEFAULT_TABLE_BYTES, POLICIES, PolicyName
 from matcher.planning.lp import online_lp

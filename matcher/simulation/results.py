@@ -8,8 +8,8 @@ import numpy as np
 from msgspec import Struct
 from scipy.special import stdtrit
 
-from matcher.model.market import skill_key
 from matcher.model.plan import Plan, PolicyName
+from matcher.model.traits import skill_key
 from matcher.model.utility import skill_counts
 from matcher.simulation.playing import Play
 from matcher.simulation.scripts import Scenario, rolls

@@ -7,10 +7,10 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
+from matcher.eligibility.graph import scaled_rates
 from matcher.errors import InputError
 from matcher.model.arrays import Floats, Ints
 from matcher.model.events import Arrival, Event, TaskOpened
-from matcher.model.graph import scaled_rates
 from matcher.model.market import Market
 
 MAX_RUN_ARRIVALS = 10_000_000

@@ -9,9 +9,9 @@ import msgspec
 from msgspec import Meta, Struct
 
 from matcher.errors import InputError, MatcherError, printable
-from matcher.model.formats import Versioned
-from matcher.model.market import Name
+from matcher.model.formats import check_format
 from matcher.model.plan import Plan, decode_plan, encode_plan
+from matcher.model.traits import Name
 
 FORMAT = 1
 CHUNK_BYTES = 512 * 1024
@@ -66,12 +66,7 @@ def plan_records(plan: Plan) -> list[tuple[bytes, bytes]]:
 def decode_manifest(value: bytes) -> Manifest:
     """Raises nothing but PlanError."""
     try:
-        version = msgspec.json.decode(value, type=Versioned).format
-        if version != FORMAT:
-            raise PlanError(
-                f"It has format {version}, and this release reads format {FORMAT}. "
-                "Upgrade gig-matcher here, or plan again with this release."
-            )
+        check_format(msgspec.json.decode, value, FORMAT, "It", PlanError)
         return msgspec.json.decode(value, type=Manifest)
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
         raise _damaged(f"its manifest: {printable(str(error))[:200]}") from None

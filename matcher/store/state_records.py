@@ -6,17 +6,18 @@ checkpoint says where the generation begins, so a restore never depends on compa
 """
 
 import zlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import Any, TypeVar, cast
 
 import msgspec
 from msgspec import Struct
 
 from matcher.errors import printable
 from matcher.model.events import Arrival, Event
-from matcher.model.formats import Versioned
-from matcher.model.state import Count, Delta, State, StateError, decode_state
+from matcher.model.formats import check_format
+from matcher.model.history import Count
+from matcher.model.state import Delta, State, StateError, decode_state
 
 JOURNAL_FORMAT = 1
 CHECKPOINT_KEY = b"checkpoint"
@@ -167,7 +168,6 @@ class StoredPartition:
 
 
 def decode_checkpoint(value: bytes) -> Checkpoint:
-    _check_format(_decoded(value, Versioned, json=True).format)
     return _decoded(value, Checkpoint, json=True)
 
 
@@ -183,7 +183,6 @@ def replay(
             writer.later_cost += _COMMIT_COST
         if value is None or key != b"%d" % number or number == checkpoint.parts:
             continue
-        _check_format(_decoded(value, Versioned).format)
         part = _decoded(value, _Part)
         if part.generation != checkpoint.generation:
             continue
@@ -191,7 +190,7 @@ def replay(
         pieces.append(part.data)
         if part.last:
             data, pieces = b"".join(pieces), []
-            stored.apply(_decoded(data, Entry))
+            stored.apply(_decoded(data, Entry, versioned=False))
             if writer.first_cost:
                 writer.later_cost += len(data)
             else:
@@ -204,21 +203,14 @@ def replay(
 Kind = TypeVar("Kind")
 
 
-def _decoded(data: bytes, kind: type[Kind], *, json: bool = False) -> Kind:
+def _decoded(data: bytes, kind: type[Kind], *, json: bool = False, versioned: bool = True) -> Kind:
+    decode: Callable[..., Any] = msgspec.json.decode if json else msgspec.msgpack.decode
     try:
-        if json:
-            return msgspec.json.decode(data, type=kind)
-        return msgspec.msgpack.decode(data, type=kind)
+        if versioned:
+            check_format(decode, data, JOURNAL_FORMAT, "The state topic", StateError)
+        return cast(Kind, decode(data, type=kind))
     except (msgspec.DecodeError, ValueError, OverflowError, RecursionError) as error:
         raise _damaged(printable(str(error))) from None
-
-
-def _check_format(version: int) -> None:
-    if version != JOURNAL_FORMAT:
-        raise StateError(
-            f"The state topic has format {version}, and this release reads format "
-            f"{JOURNAL_FORMAT}. Upgrade gig-matcher here."
-        )
 
 
 def _damaged(cause: str) -> StateError:

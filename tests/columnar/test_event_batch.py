@@ -11,7 +11,8 @@ from xxhash import xxh64_intdigest
 from matcher.columnar import event_batch
 from matcher.columnar.event_batch import DETAILED, OTHER, PLAIN, TICK, EventBatch, worker_hash
 from matcher.model import limits
-from matcher.model.events import Arrival, Rejection, TaskClosed, Tick, decode_event
+from matcher.model.event_reader import decode_event
+from matcher.model.events import Arrival, Rejection, TaskClosed, Tick
 from tests.mutations import mutations
 
 COMPACT = b'{"id":"a1","market":"m","type":"w","worker":"u"}'
@@ -48,7 +49,7 @@ def assert_agrees(values):
 
 def test_plain_arrivals_are_never_decoded(monkeypatch):
     decoded = []
-    monkeypatch.setattr(event_batch, "decode_events", lambda values: decoded.extend(values) or [])
+    monkeypatch.setattr(event_batch, "read_newest", decoded.append)
     assert len(read([COMPACT, SPACED])[0]) == 2
     assert decoded == []
 

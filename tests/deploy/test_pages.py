@@ -9,7 +9,8 @@ import yaml
 from matcher.files.market.load import EXAMPLES, example_names, load_market, market_from
 from matcher.kafka.dead_letters import LETTER_CODES
 from matcher.kafka.topics import Topics
-from matcher.model.events import REASONS, decode_event
+from matcher.model.event_reader import decode_event
+from matcher.model.events import REASONS
 from schemas import generate
 from tests.deploy.pages import ROOT, blocks, follow, tool
 from tests.files.samples import folder

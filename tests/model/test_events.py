@@ -3,7 +3,8 @@ import json
 import pytest
 
 from matcher.model import limits
-from matcher.model.events import Arrival, Rejection, TaskOpened, decode_event, decode_events
+from matcher.model.event_reader import decode_event, decode_events
+from matcher.model.events import Arrival, Rejection, TaskOpened
 from tests.mutations import mutations
 
 ARRIVAL = b'{"id":"a","market":"m","type":"w","worker":"u","extra":{"x":[1,"y"]}}'

@@ -12,7 +12,7 @@ import msgspec
 from prometheus_client.parser import text_string_to_metric_families
 
 from matcher.engine import Engine, prepare
-from matcher.model.events import decode_event
+from matcher.model.event_reader import decode_event
 from matcher.model.market import Market, Task, WorkerType
 from matcher.planning.planner import make_plan
 from matcher.store.state_reader import read_state

@@ -4,7 +4,7 @@ from random import Random
 import numpy as np
 import pytest
 
-from matcher.model.graph import build_graph
+from matcher.eligibility.graph import build_graph
 from matcher.offline import annealing
 from matcher.offline.lp import OfflineLP
 from matcher.offline.swaps import Swapper

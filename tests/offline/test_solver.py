@@ -6,8 +6,8 @@ from msgspec.structs import astuple, replace
 
 from benchmarks.markets import generated
 from benchmarks.offline import BIBSONOMY, bibsonomy, reviewers, set_cover
+from matcher.eligibility.graph import build_graph
 from matcher.errors import InputError
-from matcher.model.graph import build_graph
 from matcher.model.market import Market, Task, WorkerType
 from matcher.offline.lp import OfflineLP
 from matcher.offline.solver import solve

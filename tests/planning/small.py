@@ -8,7 +8,7 @@ from itertools import combinations, combinations_with_replacement
 import numpy as np
 from scipy.optimize import linprog
 
-from matcher.model.graph import build_graph, scaled_rates
+from matcher.eligibility.graph import build_graph, scaled_rates
 from matcher.model.market import Market, Member, Task, WorkerType
 from matcher.model.utility import register_utility, skill_counts, team_value
 from matcher.planning.lp.online_problem import OnlineProblem

@@ -3,8 +3,8 @@ import json
 import numpy as np
 import pytest
 
+from matcher.eligibility.graph import build_graph
 from matcher.errors import InputError
-from matcher.model.graph import build_graph
 from matcher.model.market import DIVERSITY, Market, Task, Window, WorkerType
 from matcher.model.plan import POLICIES, decode_plan, encode_plan
 from matcher.model.utility import coverage, register_utility

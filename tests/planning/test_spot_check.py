@@ -1,7 +1,7 @@
 import pytest
 
+from matcher.eligibility.graph import build_graph
 from matcher.errors import InputError
-from matcher.model.graph import build_graph
 from matcher.model.market import Market, Task, WorkerType
 from matcher.model.utility import UtilityError, diversity, register_utility
 from matcher.planning.spot_check import spot_check

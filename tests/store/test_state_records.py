@@ -12,7 +12,8 @@ from matcher.columnar.event_batch import EventBatch
 from matcher.engine import Engine, prepare
 from matcher.kafka.dead_letters import DeadLetter, Place, origin_of
 from matcher.kafka.record_batches import Fetched, pack, unpack
-from matcher.model.events import Rejection, decode_events
+from matcher.model.event_reader import decode_events
+from matcher.model.events import Rejection
 from matcher.model.state import StateError, encode_state
 from matcher.store.state_records import (
     CHECKPOINT_KEY,

@@ -15,10 +15,12 @@ from matcher.errors import InputError, quoted
 from matcher.files.problems import Problems, closest, remark
 from matcher.files.tabular.dates import parse_moment
 from matcher.model import limits
-from matcher.model.market import Market, Name, Task, Weight, Window, WorkerType
+from matcher.model.editions import NEWER_FIELDS
+from matcher.model.market import Market, Task, Weight, Window, WorkerType
+from matcher.model.traits import Name
 from matcher.model.validation import Problem
 
-Place = Callable[[str, int, str], str]
+FilePlace = Callable[[str, int, str], str]
 """Where a field lies in its file, given the table, the entry's number and the field's name."""
 Rules = Callable[[Market], Iterable[Problem]]
 
@@ -58,7 +60,7 @@ _STAND_INS: dict[str, object] = {"capacity": 1, "weights": {}, "skills": (), "ma
 class Source(NamedTuple):
     """How messages speak of one kind of file."""
 
-    place: Place
+    place: FilePlace
     nothing: str = "null"
     text: str = ", in quotes"
 
@@ -108,14 +110,12 @@ class _Builder:
 
     def _entry(self, kind: type[Struct], entry: object, table: str, row: int) -> Struct:
         fields = _fields_of(kind)
-        if isinstance(entry, dict) and entry.keys() <= fields.keys():
+        if isinstance(entry, dict) and {*_required(kind)} <= entry.keys() <= fields.keys():
             try:
                 return msgspec.convert(entry, kind)
             except (msgspec.ValidationError, UnicodeError):
                 pass
-        values = {
-            name: _STAND_INS.get(name, f"\0{row}") for name in fields if fields[name].required
-        }
+        values = {name: _STAND_INS.get(name, f"\0{row}") for name in _required(kind)}
         if isinstance(entry, Mapping):
             values |= self._fields(kind, entry, table, row)
         else:
@@ -135,7 +135,7 @@ class _Builder:
                     values[name] = msgspec.convert(_as_meant(name, entry[name]), field.type)
                 except (msgspec.ValidationError, UnicodeError):
                     self._bad_value(kind, at, entry[name])
-            elif field.required and name not in meant:
+            elif name in _required(kind) and name not in meant:
                 self._report(at, f"{name} is missing. {self._fix(kind, name)}")
         return values
 
@@ -191,7 +191,14 @@ class _Builder:
 
 @cache
 def _fields_of(kind: type[Struct]) -> dict[str, FieldInfo]:
-    return {field.encode_name: field for field in msgspec.structs.fields(kind)}
+    newer = (*NEWER_FIELDS.get(kind, ()), "edition", "max_hold", "history")
+    return {f.encode_name: f for f in msgspec.structs.fields(kind) if f.name not in newer}
+
+
+@cache
+def _required(kind: type[Struct]) -> list[str]:
+    stated = {Task: ("capacity", "weights"), Market: ("tasks", "workers")}.get(kind, ())
+    return [name for name, field in _fields_of(kind).items() if field.required or name in stated]
 
 
 def _as_meant(name: str, value: object) -> object:

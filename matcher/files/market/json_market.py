@@ -14,7 +14,7 @@ from matcher.errors import InputError, quoted
 from matcher.files.market.document import Rules, Source, build_market
 from matcher.files.problems import Problems
 from matcher.model import limits
-from matcher.model.events import nests_too_deep
+from matcher.model.event_reader import nests_too_deep
 from matcher.model.market import Market
 
 _HALF_CHARACTER = re.compile(r"\\u[dD][89a-fA-F]")

@@ -7,12 +7,13 @@ from pathlib import Path
 import numpy as np
 from msgspec import Struct
 
+from matcher.eligibility.graph import Graph, build_graph
 from matcher.errors import InputError, quoted
 from matcher.files.market.load import read_market
 from matcher.files.problems import closest, remarks
 from matcher.model import validation
-from matcher.model.graph import Graph, build_graph
-from matcher.model.market import Market, skill_key
+from matcher.model.market import Market
+from matcher.model.traits import skill_key
 from matcher.model.utility import find_utility
 from matcher.model.validation import Problem
 
@@ -75,7 +76,7 @@ def _held(market: Market) -> dict[str, str]:
 def _lacking_skills(graph: Graph) -> Iterator[str]:
     held = _held(graph.market)
     needed: dict[str, tuple[str, str]] = {}
-    for task in graph.market.tasks:
+    for task in graph.tasks:
         for skill in filter(task.weights.get, task.weights):
             needed.setdefault(skill_key(skill), (skill, task.id))
     spare = tuple(islice((key for key in held if key not in needed), _COMPARED))
@@ -95,13 +96,13 @@ def _expected_edges(graph: Graph) -> np.ndarray:
 
 
 def _takers(graph: Graph) -> np.ndarray:
-    return np.bincount(graph.edge_task[_expected_edges(graph)], minlength=len(graph.market.tasks))
+    return np.bincount(graph.edge_task[_expected_edges(graph)], minlength=len(graph.tasks))
 
 
 def _lonely_tasks(graph: Graph) -> Iterator[str]:
-    if not graph.market.tasks:
+    if not graph.tasks:
         yield "There are no tasks. Add some, or open them with task_opened events."
-    for task, takers in zip(graph.market.tasks, _takers(graph), strict=True):
+    for task, takers in zip(graph.tasks, _takers(graph), strict=True):
         if task.capacity == 0:
             yield f"Nobody can take the task {quoted(task.id)}: its capacity is 0."
         elif not takers:
@@ -113,18 +114,18 @@ def _lonely_tasks(graph: Graph) -> Iterator[str]:
 
 def _unmet_needs(graph: Graph) -> Iterator[str]:
     held = _held(graph.market)
-    skills = [skill for task in graph.market.tasks for skill in task.weights]
+    skills = [skill for task in graph.tasks for skill in task.weights]
     unmet = graph.meets.T @ _expected_edges(graph).astype(float) == 0
     for need in np.flatnonzero(
         unmet & (graph.need_weight > 0) & (_takers(graph) > 0)[graph.need_task]
     ):
         if skill_key(skills[need]) in held:
-            task = graph.market.tasks[graph.need_task[need]]
+            task = graph.tasks[graph.need_task[need]]
             yield f"Nobody with the skill {quoted(skills[need])} may take {quoted(task.id)}."
 
 
 def _idle_workers(graph: Graph) -> Iterator[str]:
-    if graph.market.tasks:
+    if graph.tasks:
         for at in np.flatnonzero(np.diff(graph.edge_start) == 0):
             yield f"The worker type {quoted(graph.market.workers[at].id)} can take no task."
 

@@ -13,7 +13,8 @@ from matcher.files.problems import Problems
 from matcher.files.tabular.dates import Moments
 from matcher.files.tabular.tables import Table, folded
 from matcher.model import limits
-from matcher.model.market import COVERAGE, Market, skill_key
+from matcher.model.market import COVERAGE, Market
+from matcher.model.traits import skill_key
 
 _TASKS = {
     "id": ("id", "task id", "task", "name"),

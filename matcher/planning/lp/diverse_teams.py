@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from matcher.columnar.kernels import kernel
+from matcher.eligibility.graph import Graph
 from matcher.model.arrays import Floats, Ints
-from matcher.model.graph import Graph
 from matcher.planning.lp.team_search import Candidates, Effort, Team
 
 _QUICK = 5_000  # how many gains a quick search may work out

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from matcher.eligibility.graph import Graph
 from matcher.model.arrays import Floats, Ints
-from matcher.model.graph import Graph
 from matcher.model.market import COVERAGE, DIVERSITY
 from matcher.planning.lp.online_problem import OnlineProblem
 from matcher.planning.lp.standard_form import LinearProgram
@@ -68,7 +68,7 @@ class EdgeLP:
         worth = weight * np.minimum(self.reach, self.meets.T @ flow)
         if self.concave.any():
             worth = np.where(self.concave, self._sampled_worth(flow, weight), worth)
-        return totals(graph.need_task[self.needs], worth, len(graph.market.tasks))
+        return totals(graph.need_task[self.needs], worth, len(graph.tasks))
 
     def _sampled_worth(self, flow: Floats, weight: Floats) -> Floats:
         """Each need's mean value over the teams that systematic sampling draws from the flow.

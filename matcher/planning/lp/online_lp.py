@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from matcher.eligibility.graph import Graph
 from matcher.model.arrays import Floats
-from matcher.model.graph import Graph
 from matcher.planning.lp.configurations import FEW_TEAMS, ConfigurationLP, candidates_of
 from matcher.planning.lp.custom_teams import CustomTeams
 from matcher.planning.lp.diverse_teams import DiverseTeams
@@ -103,6 +103,6 @@ def configure(
 
 def _worth_configuring(lp: EdgeLP) -> Flags:
     problem, graph = lp.problem, lp.problem.graph
-    diverse = np.zeros(len(graph.market.tasks), bool)
+    diverse = np.zeros(len(graph.tasks), bool)
     diverse[graph.need_task[lp.needs[lp.concave]]] = len(lp.edges) <= _CONFIGURED_EDGES
     return diverse & (problem.free_slots() <= _CONFIGURED_SLOTS)

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from matcher.eligibility.graph import Graph
 from matcher.model.arrays import Floats, Ints
-from matcher.model.graph import Graph
 from matcher.model.market import Member
 from matcher.model.utility import skill_counts
 
@@ -33,7 +33,7 @@ class OnlineProblem:
         counts = np.zeros(len(self.graph.need_task), np.int64)
         for task, team in self.teams.items():
             first, last = self.graph.need_start[task : task + 2]
-            counts[first:last] = list(skill_counts(self.graph.market.tasks[task], team).values())
+            counts[first:last] = list(skill_counts(self.graph.tasks[task], team).values())
         return counts
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
+from matcher.eligibility.graph import build_graph
 from matcher.files.market.load import load_market
-from matcher.model.graph import build_graph
 from matcher.model.market import Market, Member, Task, WorkerType
 from matcher.planning.lp.online_lp import hindsight, relax
 from matcher.planning.lp.online_problem import OnlineProblem
