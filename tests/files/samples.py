@@ -2,13 +2,15 @@
 
 import csv
 import io
+from datetime import UTC, datetime
 
 import openpyxl
 import pytest
 
 from matcher.errors import InputError
 from matcher.files.market.load import load_market
-from matcher.model.market import Market, Task, WorkerType
+from matcher.model.market import Market, Role, Task, WorkerType
+from matcher.model.traits import Bounds, Place
 
 MARKET = Market(
     "shop",
@@ -29,6 +31,41 @@ id,skills,capacity,rate,tasks,exclude
 dev,python|café,2,2.5,,site
 artist,design,,,007|site,
 """
+
+DISPATCH = Market(
+    "shop",
+    (
+        Task(
+            "gala",
+            where={"insured": True},
+            roles=(
+                Role("waiter", 4, {"wine": 3, "café": 1.5}, 10, ("waiter",)),
+                Role("lead", 1, value=25, where={"rating": Bounds(min=4.5), "city": ("A", "B")}),
+            ),
+            place=Place(45.764, -4.835),
+            starts=datetime(2030, 5, 17, 17, tzinfo=UTC),
+            ends=datetime(2030, 5, 17, 23, tzinfo=UTC),
+        ),
+        Task("van", 2, value=7.5, requires=("licence",), where={"level": Bounds(not_="new")}),
+    ),
+    (
+        WorkerType(
+            "pro",
+            ("waiter", "wine"),
+            place=Place(45.75, -4.85),
+            radius_km=15,
+            attributes={"rating": 4.8, "insured": True, "city": "A"},
+            quality=1.2,
+            scores={"gala": 0.9},
+            wait=7200,
+        ),
+        WorkerType("driver", ("licence", "café", "waiter"), 2, 3, attributes={"insured": True}),
+    ),
+    edition=2,
+    cost_per_km=0.2,
+    worker_limit=3,
+    max_hold=600,
+)
 
 
 def folder(parent, encoding="utf-8", **tables):

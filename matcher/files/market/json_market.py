@@ -11,13 +11,15 @@ from typing import Any
 import msgspec
 
 from matcher.errors import InputError, quoted
-from matcher.files.market.document import Rules, Source, build_market
+from matcher.files.market.document import Rules, build_market
+from matcher.files.market.fixes import Source
 from matcher.files.problems import Problems
 from matcher.model import limits
 from matcher.model.event_reader import nests_too_deep
 from matcher.model.market import Market
 
 _HALF_CHARACTER = re.compile(r"\\u[dD][89a-fA-F]")
+_IN_ROLE = re.compile(r"roles\.([0-9]{1,9})")
 
 Repeated = dict[int, tuple[object, list[str]]]
 """The objects in which keys stood twice, which JSON parsers settle silently, by identity."""
@@ -69,16 +71,24 @@ def _refuse_long_lists(text: str, name: str) -> None:
 
 
 def document_market(document: object, name: str, found: Problems, rules: Rules) -> Market:
-    def place(table: str, row: int, _field: str) -> str:
+    def place(table: str, row: int, path: str) -> str:
         if table == "market" or not isinstance(document, Mapping):
             return name
         if table == "window":
             return f"{name}, window"
         entry = document[table][row]
-        label = entry.get("id") if isinstance(entry, Mapping) else None
-        return f"{name}, {table}[{row}]" + (f" ({quoted(label)})" if isinstance(label, str) else "")
+        where = f"{name}, {table}[{row}]{_label(entry)}"
+        if role := _IN_ROLE.match(path):
+            with suppress(LookupError, TypeError):  # an unknown field may be named like a path
+                where += f", roles[{role[1]}]{_label(entry['roles'][int(role[1])])}"
+        return where
 
     return build_market(document, Source(place), found, rules)
+
+
+def _label(entry: object) -> str:
+    label = entry.get("id") if isinstance(entry, Mapping) else None
+    return f" ({quoted(label)})" if isinstance(label, str) else ""
 
 
 def _object(repeated: Repeated, pairs: list[tuple[str, Any]]) -> dict[str, Any]:

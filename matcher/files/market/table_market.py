@@ -5,8 +5,9 @@ from datetime import UTC, datetime
 from typing import Any
 
 from matcher.errors import InputError, quoted
-from matcher.files.market.document import Rules, Source, build_market
+from matcher.files.market.document import Rules, build_market
 from matcher.files.market.entries import Entries, utility_name
+from matcher.files.market.fixes import Source
 from matcher.files.market.pairs import open_pairs, read_pairs
 from matcher.files.market.table_finder import MarketTables
 from matcher.files.problems import Problems
