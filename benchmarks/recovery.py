@@ -1,16 +1,20 @@
-"""How soon matching resumes, and what a long life costs, with default settings."""
+"""How soon matching resumes, and what a long life costs, with default settings.
+
+python -m benchmarks.recovery MILLIONS    one node's memory after each million arrivals
+"""
 
 import asyncio
 import json
 import signal
 import statistics
+import sys
 import time
 from datetime import datetime
 
-from benchmarks.rig import arrivals, copies, fresh_rig, planned
+from benchmarks.rig import arrivals, copies, embedded_broker, fresh_rig, planned
 from matcher.broker.children import end
 
-_CHUNK = 250_000
+_CHUNK, _MILLION = 250_000, 1_000_000
 
 
 def resume_times(broker, tasks=5000, repeats=3):
@@ -31,7 +35,8 @@ def long_life(broker, totals=(1_000_000, 10_000_000), repeats=3):
 
     The market is small and soon full, so whatever grows is the node's own doing.
     """
-    return asyncio.run(_long_life(broker, copies(planned(200), 1)[0], totals, repeats))
+    (plan,) = copies(planned(200), 1)
+    return {total: asyncio.run(_long_life(broker, plan, total, repeats)) for total in totals}
 
 
 async def _resume(broker, plan, number, count, repeats):
@@ -79,26 +84,41 @@ async def _settle(rig, share):
             await asyncio.sleep(0.5)
 
 
-async def _long_life(broker, plan, totals, repeats):
+async def _long_life(broker, plan, total, repeats):
     async with fresh_rig(broker) as rig:
         await rig.publish([plan])
-        node, sent, figures = rig.start_node("--log-format", "json"), 0, {}
-        for total in totals:
-            before = sent
-            while sent < total:
-                count = min(_CHUNK, total - sent)
-                await rig.write(rig.packed(arrivals(plan, count, first=sent)))
-                sent += count
-            await rig.until(lambda n=node, c=total - before: _decided(n) == c, pause=0.5)
-            megabytes, restores = node.megabytes, []
-            for _ in range(repeats):
-                rig.stop(node, signal.SIGTERM)
-                end(node.child, patience=30)
-                node = rig.start_node("--log-format", "json")
-                await rig.until(lambda n=node: _logged(n, "under the plan"))
-                restores.append(_logged(node, "under the plan") - _logged(node, "the partitions"))
-            figures[total] = {"megabytes": megabytes, "restore_s": statistics.median(restores)}
-        return figures
+        node = rig.start_node("--log-format", "json")
+        *_, megabytes = [reading async for reading in _memory_by_million(rig, node, plan, total)]
+        restores = []
+        for _ in range(repeats):
+            rig.stop(node, signal.SIGTERM)
+            end(node.child, patience=30)
+            node = rig.start_node("--log-format", "json")
+            await rig.until(lambda n=node: _logged(n, "under the plan"))
+            restores.append(_logged(node, "under the plan") - _logged(node, "the partitions"))
+        return {"megabytes": megabytes, "restore_s": statistics.median(restores)}
+
+
+async def _memory_by_million(rig, node, plan, total):
+    """The median of the node's resident megabytes while it serves each million arrivals."""
+    readings = []
+    for sent in range(0, total, _CHUNK):
+        await rig.write(rig.packed(arrivals(plan, _CHUNK, first=sent)))
+        await rig.until(lambda served=sent + _CHUNK: _decided(node) == served, pause=0.25)
+        readings.append(node.megabytes)
+        if (sent + _CHUNK) % _MILLION == 0:
+            yield statistics.median(readings)
+            readings.clear()
+
+
+async def _print_memory(broker, millions):
+    (plan,) = copies(planned(200), 1)
+    async with fresh_rig(broker) as rig:
+        await rig.publish([plan])
+        served = 0
+        async for megabytes in _memory_by_million(rig, rig.start_node(), plan, millions * _MILLION):
+            served += 1
+            print(f"{served:3} million arrivals: {megabytes:4.0f} MB", flush=True)
 
 
 def _decided(node):
@@ -108,3 +128,15 @@ def _decided(node):
 def _logged(node, words):
     lines = [json.loads(line) for line in node.log.read_text().splitlines() if words in line]
     return datetime.fromisoformat(lines[0]["time"]).timestamp() if lines else None
+
+
+if __name__ == "__main__":
+    # Without retention, the decisions of 30 million arrivals would take 6 GB.
+    retention = {
+        "log.retention.bytes": 256 << 20,
+        "log.segment.bytes": 64 << 20,
+        "log.retention.check.interval.ms": 5000,
+        "log.segment.delete.delay.ms": 1000,
+    }
+    with embedded_broker(properties=retention) as running:
+        asyncio.run(_print_memory(running, int(sys.argv[1])))

@@ -32,8 +32,8 @@ _prefixes = (f"bench{number}" for number in itertools.count())
 
 
 @contextmanager
-def embedded_broker():
-    with tempfile.TemporaryDirectory() as folder, Broker(Path(folder)) as broker:
+def embedded_broker(**options):
+    with tempfile.TemporaryDirectory() as folder, Broker(Path(folder), **options) as broker:
         yield broker
 
 
