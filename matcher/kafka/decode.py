@@ -47,6 +47,12 @@ class FlatBatch:
         rows = np.array(columns, np.int64).reshape(-1, _START)
         return cls(batch.next, batch.damaged, text, rows, batch.records.__getitem__)
 
+    def head(self, count: int) -> "FlatBatch":
+        """The first few records."""
+        if count >= len(self.rows):
+            return self
+        return FlatBatch(self.offsets.item(count), None, self.text, self.rows[:count], self.record)
+
     @property
     def offsets(self) -> Ints:
         return self.rows[:, _OFFSET]

@@ -170,11 +170,15 @@ def read_events(batch: FlatBatch) -> tuple[EventBatch, dict[int, Rejection | Ref
     return events, {**rejections, **failures}
 
 
+def described(error: Exception) -> str:
+    return f"{type(error).__name__} ({quoted(str(error))})"
+
+
 def engine_failed(error: Exception) -> Refusal:
     return Refusal(
         "engine_failed",
-        f"Serving this event raised {type(error).__name__}: {quoted(str(error))}. It changed "
-        "nothing. Look for an extreme value in it, and report the fault with the node's log.",
+        f"Serving this event raised {described(error)}. It changed nothing. "
+        "Look for an extreme value in it, and report the fault with the node's log.",
     )
 
 

@@ -48,6 +48,7 @@ _MARKET_GAUGES = {
     "pending_offers": "Offers that are neither accepted nor expired.",
     "actual_arrivals": "Arrivals so far, to compare with the forecast.",
     "forecast_arrivals": "Arrivals forecast so far.",
+    "market_set_aside": "1 if the market's state or plan fails, so that its events are not served.",
 }
 
 Series = tuple[str, ...]
@@ -77,8 +78,8 @@ class BatchCounts:
 class Reading:
     """A market's gauges as of a commit."""
 
-    plan: str
-    policy: str
+    plan: tuple[str, str] | None
+    """The id and the policy of the plan that serves it."""
     values: dict[str, float | None]
 
 
@@ -96,8 +97,9 @@ def read(engine: Engine) -> Reading:
         "pending_offers": figures.pending_offers,
         "actual_arrivals": figures.arrivals,
         "forecast_arrivals": figures.forecast_arrivals,
+        "market_set_aside": 0,
     }
-    return Reading(plan.id, plan.policy, values)
+    return Reading((plan.id, plan.policy), values)
 
 
 class Metrics:
@@ -172,7 +174,8 @@ class Metrics:
         samples = defaultdict(list)
         for readings in list(self.readings.values()):
             for market, reading in readings.items():
-                info.add_metric([market, reading.plan, reading.policy], 1)
+                if reading.plan:
+                    info.add_metric([market, *reading.plan], 1)
                 for name, value in reading.values.items():
                     if value is not None:
                         samples[name].append((market, value))

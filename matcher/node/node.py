@@ -30,6 +30,7 @@ from matcher.node.takeover import check_partitions, take
 from matcher.node.ticks import keep_time
 from matcher.node.tuning import tune_process
 from matcher.node.upkeep import keep_running, watch_topics
+from matcher.node.watchdog import start_watchdog
 from matcher.store.state_reader import partitions_recorded
 
 _STUCK_SECONDS = 120
@@ -117,6 +118,7 @@ class Node:
             log.info("Compiling the kernels. This takes up to a minute, once per machine.")
         await loading
         tune_process()
+        start_watchdog()
         app = MatcherApp(connection, topics.events, settings.session_timeout, self._assigned)
         return Shared(
             app,

@@ -16,10 +16,11 @@ from matcher.kafka.threads import in_thread
 from matcher.kafka.topics import Topics
 from matcher.kafka.transaction import Transactions
 from matcher.model.plan import Plan
+from matcher.node.faults import BatchLost
 from matcher.node.faust_app import MatcherApp
 from matcher.node.intake import TimeRules, Work
 from matcher.node.logging import log
-from matcher.node.metrics import Metrics, Reading, read
+from matcher.node.metrics import Metrics, Reading
 from matcher.node.partition_state import PartitionState
 from matcher.node.plan_cache import PlanCache
 from matcher.node.plan_switch import PlanSwitch
@@ -58,9 +59,10 @@ class PartitionLoop:
         state: PartitionState,
         transactions: Transactions,
     ) -> None:
-        self.link, self.dues, self.restored = link, state.dues, False
+        self.link, self.dues, self.restored = link, state.markets.dues, False
         self._shared, self._partition = shared, partition
         self._state, self._transactions = state, transactions
+        self._markets = state.markets
         self._source = (shared.topics.events, partition)
         self._checkpoint = state.writer.checkpoint
         self._label = {"partition": partition}
@@ -70,11 +72,13 @@ class PartitionLoop:
         self._uncommitted: list[Work] = []
         self._between_batches = True
         self._matched, self._warned = 0.0, -math.inf
+        self._lost: BatchLost | None = None
 
         home, plan_cache = shared.topics.home, shared.plan_cache
         news = plan_cache.news[partition]
-        news.update(state.table, (name for name in plan_cache.markets if home(name) == partition))
-        self._plan_switch = PlanSwitch(plan_cache, state.table, news)
+        news.update(self._markets.table)
+        news.update(name for name in plan_cache.markets if home(name) == partition)
+        self._plan_switch = PlanSwitch(plan_cache, self._markets, news)
 
     @property
     def silence(self) -> float:
@@ -110,10 +114,13 @@ class PartitionLoop:
         async with self._turn:
             await asyncio.wait([self._committing])
             failed = self._committing.cancelled() or self._committing.exception()
-            if failed or self._state.unwritten:
+            if failed or self._state.unwritten or not self._between_batches:
                 return {}
-            engines = {market: self._state.table.engine(market) for market in self._state.table}
-            return {market: read(engine) for market, engine in engines.items() if engine}
+            try:
+                return self._markets.readings()
+            except BatchLost as lost:
+                self._lost, self._between_batches = lost, False
+                return {}
 
     def salvage(self, state_end: int) -> list[Work]:
         """After a failure: the batches not committed, and a last one with the whole state.
@@ -130,7 +137,7 @@ class PartitionLoop:
         return [*self._uncommitted, whole]
 
     async def _fetch(self, offset: int) -> Work:
-        size = min(_FETCH_BYTES + _FETCH_BYTES_PER_MARKET * len(self._state.table), _MOST_BYTES)
+        size = min(_FETCH_BYTES + _FETCH_BYTES_PER_MARKET * len(self._markets.table), _MOST_BYTES)
         for _ in range(2):  # damage on the way here would not come twice
             try:
                 fetched = await self.link.fetch(self._source, offset, _IDLE_SECONDS, size)
@@ -139,6 +146,8 @@ class PartitionLoop:
             batch = read_values(fetched, offset)
             if not batch.damaged:
                 break
+        if most := self._markets.faults.most_records:
+            batch = batch.head(most)
         self._end = fetched.end
         if self._committing.done():
             self._report_lag(self._checkpoint.offset)
@@ -155,6 +164,8 @@ class PartitionLoop:
         """Match a batch, and start its commit once the one before has succeeded."""
         shared, state = self._shared, self._state
         async with self._turn:
+            if self._lost:
+                raise self._lost
             self._between_batches = False
             adopted = [
                 prepared.plan
@@ -168,7 +179,8 @@ class PartitionLoop:
             state_end = self._transactions.reached[shared.topics.state, self._partition]
             step = partial(state.serve, work, state_end)
             self._matched = math.inf
-            await shared.app.deliver(self._partition, step, slow=_is_large(work))
+            slow = _is_large(work) or bool(self._markets.faults.suspects)
+            await shared.app.deliver(self._partition, step, slow=slow)
             self._matched = time.monotonic()
             self._uncommitted.append(work)
             self._between_batches = True
@@ -178,12 +190,14 @@ class PartitionLoop:
 
     def _adopt(self, prepared: Prepared, work: Work) -> bool:
         try:
-            self._state.adopt(prepared, work)
+            adopted = self._state.adopt(prepared, work)
+        except BatchLost:
+            raise
         except Exception as error:  # a user's utility may raise on the teams so far
             self._shared.plan_cache.refuse(prepared.plan.id, error)
             return False
         self._shared.metrics.introduce(prepared.plan.market.name)
-        return True
+        return adopted
 
     async def _commit(self, work: Work, adopted: list[Plan]) -> None:
         writes = await in_thread(work.writes) if _is_large(work) else work.writes()

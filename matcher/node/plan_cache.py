@@ -16,6 +16,7 @@ from matcher.kafka.topics import Topics
 from matcher.model.plan import Plan
 from matcher.model.utility import find_utility
 from matcher.node.logging import log
+from matcher.node.watchdog import watched
 from matcher.store.plan_index import PlanIndex
 from matcher.store.plan_records import Manifest
 
@@ -150,4 +151,5 @@ class PlanCache(PlanIndex):
 def _checked_and_prepared(plan: Plan) -> Prepared:
     for utility in {plan.market.utility_of(task) for task in plan.market.tasks}:
         find_utility(utility)
-    return prepare(plan)
+    with watched(plan.market.name):
+        return prepare(plan)

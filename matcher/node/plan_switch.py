@@ -5,7 +5,7 @@ from collections.abc import AsyncIterator
 
 from matcher.columnar.event_batch import EventBatch
 from matcher.engine import Engine, Prepared
-from matcher.node.faust_app import MarketTable
+from matcher.node.markets import Markets
 from matcher.node.plan_cache import PlanCache, Preparation
 from matcher.store.plan_records import Manifest
 
@@ -16,8 +16,9 @@ class PlanSwitch:
     That is so if there is no old plan, if it lacks an arrival's type, or if its round is over.
     """
 
-    def __init__(self, plan_cache: PlanCache, table: MarketTable, news: set[str]) -> None:
-        self._plan_cache, self._table, self._news = plan_cache, table, news
+    def __init__(self, plan_cache: PlanCache, markets: Markets, news: set[str]) -> None:
+        self._plan_cache, self._table, self._news = plan_cache, markets.table, news
+        self._faults = markets.faults
         self._coming: dict[str, tuple[Manifest, Preparation]] = {}
         self._types: dict[str, frozenset[str | None]] = {}
 
@@ -30,7 +31,7 @@ class PlanSwitch:
     async def due(self, events: EventBatch) -> AsyncIterator[Prepared]:
         """The plans to adopt before these events are served. Adopt each before taking the next.
 
-        The library must have caught up since the events were fetched.
+        The plan cache must have caught up since the events were fetched.
         """
         asked = dict(events.types_by_market())
         unserved = self._unserved(asked)
@@ -65,13 +66,14 @@ class PlanSwitch:
             manifest = self._plan_cache.wanted(market, None)
             if manifest and manifest.retired:
                 self._plan_cache.adopted(market, manifest.plan)
+                self._faults.aside.pop(market, None)
                 return
         else:
             under = held.plan if isinstance(held, Engine) else held
             manifest = self._plan_cache.successor(market, under.origin, under.round)
             if manifest and isinstance(held, Engine) and manifest.plan == held.plan.id:
                 return
-        if manifest:
+        if manifest and not self._faults.bars(manifest):
             self._coming[market] = manifest, self._plan_cache.preparation(manifest)
 
     def _ends_round(self, manifest: Manifest) -> bool:

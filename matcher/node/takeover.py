@@ -8,6 +8,7 @@ from matcher.errors import MatcherError
 from matcher.kafka.protocol import Link, LinkError, Target
 from matcher.kafka.topics import Topics
 from matcher.kafka.transaction import Transactions
+from matcher.node.faults import Faults
 from matcher.node.faust_app import MarketTable
 from matcher.node.partition_loop import PartitionLoop, Shared
 from matcher.node.partition_state import PartitionState
@@ -40,7 +41,7 @@ async def take(shared: Shared, link: Link, partition: int, earlier: Tenure | Non
 
     end = await link.end_offset((state, partition), committed=False)
     transactions.reached[state, partition] = end
-    stored = await restore(link, (state, partition), end)
+    stored = await restore(link, (state, partition), end, lenient=True)
     if stored.checkpoint.partitions:
         check_partitions(topics, stored.checkpoint.partitions, topics.partitions)
     elif (served := (await link.group_offsets(group, topics.events, [partition]))[partition]) > 0:
@@ -57,7 +58,8 @@ async def take(shared: Shared, link: Link, partition: int, earlier: Tenure | Non
     await shared.plan_cache.catch_up(link)
 
     transactions.offset = stored.checkpoint.offset
-    markets = PartitionState(MarketTable(app, partition, stored.markets), stored)
+    faults = earlier.state.markets.faults if earlier else Faults(partition)
+    markets = PartitionState(MarketTable(app, partition, stored.markets), stored, faults)
     loop = PartitionLoop(shared, link, partition, markets, transactions)
     return Tenure(loop, markets, transactions)
 

@@ -40,8 +40,8 @@ async def partitions_recorded(link: Link, topic: str) -> int | None:
     return decode_checkpoint(last.value).partitions if last and last.value else None
 
 
-async def restore(link: Link, target: Target, end: int) -> StoredPartition:
-    """The state as of the last checkpoint below the offset `end`."""
+async def restore(link: Link, target: Target, end: int, lenient: bool = False) -> StoredPartition:
+    """The state as of the last checkpoint below the offset `end`. See `replay` for `lenient`."""
     try:
         first = await link.first_offset(target)
         last = await _last_checkpoint(link, target, first, end)
@@ -49,7 +49,7 @@ async def restore(link: Link, target: Target, end: int) -> StoredPartition:
             return StoredPartition(StateWriter(Checkpoint(partitions=0)))
         checkpoint = decode_checkpoint(last.value)
         records = await _read(link, target, max(first, checkpoint.start), last.offset)
-        return replay(checkpoint, ((record.key, record.value) for record in records))
+        return replay(checkpoint, ((record.key, record.value) for record in records), lenient)
     except StateError as error:
         raise StateError(f"{target[0]}, partition {target[1]}: {error}") from None
 

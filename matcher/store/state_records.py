@@ -13,11 +13,11 @@ from typing import Any, TypeVar, cast
 import msgspec
 from msgspec import Struct
 
-from matcher.errors import printable
+from matcher.errors import printable, quoted
 from matcher.model.events import Arrival, Event
 from matcher.model.formats import check_format
 from matcher.model.history import Count
-from matcher.model.state import Delta, State, StateError, decode_state
+from matcher.model.state import STATE_FORMAT, Delta, State, StateError, decode_state
 
 JOURNAL_FORMAT = 1
 CHECKPOINT_KEY = b"checkpoint"
@@ -112,12 +112,12 @@ class StateWriter:
         self.later_cost += _COMMIT_COST + sum(len(value or b"") for _, value in records)
         return [*records, (CHECKPOINT_KEY, msgspec.json.encode(self.checkpoint))]
 
-    def start_over(self, whole: Entry, start: int) -> list[Pair]:
+    def start_over(self, whole: Entry, start: int, later: Iterable[Entry] = ()) -> list[Pair]:
         """Begin a generation. It takes over the keys of the last one, and deletes those left."""
         checkpoint, superseded = self.checkpoint, self.checkpoint.parts
         checkpoint.generation += 1
         checkpoint.start, checkpoint.parts = start, 0
-        records = self._parts(whole)
+        records = [record for entry in (whole, *later) for record in self._parts(entry)]
         self.first_cost, self.later_cost = sum(len(value or b"") for _, value in records), 0
         records += [(b"%d" % number, None) for number in range(checkpoint.parts, superseded)]
         return records + self.append(Entry())
@@ -134,6 +134,16 @@ class StateWriter:
 
 
 @dataclass
+class Unreadable:
+    """A market's stored bytes, which are kept as they are."""
+
+    under: Adoption
+    cause: str
+    snapshot: bytes
+    deltas: list[bytes]
+
+
+@dataclass
 class StoredPartition:
     """One partition as of one checkpoint. Where no node has committed yet, it is empty."""
 
@@ -142,20 +152,23 @@ class StoredPartition:
     ids: bytearray = field(default_factory=bytearray)
     adoptions: list[Adoption] = field(default_factory=list)
     marks: bytearray = field(default_factory=bytearray)
+    unreadable: dict[str, Unreadable] = field(default_factory=dict)
+    """In `markets`, each of these has an empty state that only says which plan it is under."""
 
     @property
     def checkpoint(self) -> Checkpoint:
         return self.writer.checkpoint
 
-    def apply(self, entry: Entry) -> None:
+    def apply(self, entry: Entry, stored: dict[str, list[bytes]]) -> None:
+        """All but the markets, whose bytes are left in `stored`: a snapshot, then its deltas."""
         for market in entry.dropped:
-            self.markets.pop(market, None)
+            stored.pop(market, None)
         for market, snapshot in entry.snapshots.items():
-            self.markets[market] = decode_state(snapshot, State)
+            stored[market] = [snapshot]
         for market, delta in entry.deltas.items():
-            if market not in self.markets:
+            if market not in stored:
                 raise _damaged("a delta has no snapshot")
-            self.markets[market].apply(decode_state(delta, Delta))
+            stored[market].append(delta)
         unknown = bytes(len(entry.ids) // ID_BYTES * MARK_BYTES)
         if len(entry.ids) % ID_BYTES or len(entry.marks) not in (0, len(unknown)):
             raise _damaged("an id is cut short")
@@ -166,18 +179,38 @@ class StoredPartition:
         self.adoptions += entry.adoptions
         del self.adoptions[:-REMEMBERED_ADOPTIONS]
 
+    def read_market(self, market: str, snapshot: bytes, deltas: list[bytes], lenient: bool) -> None:
+        try:
+            self.markets[market] = state = decode_state(snapshot, State)
+            for delta in deltas:
+                state.apply(decode_state(delta, Delta))
+        except StateError as error:
+            under = next((a for a in reversed(self.adoptions) if a.market == market), None)
+            if not lenient or under is None or any(map(_is_newer, (snapshot, *deltas))):
+                raise StateError(f"Market {quoted(market)}: {error}") from None
+            self.unreadable[market] = Unreadable(under, str(error).rstrip("."), snapshot, deltas)
+            self.markets[market] = State(
+                market=market, round=under.round, plan=under.plan, origin=under.origin
+            )
+
 
 def decode_checkpoint(value: bytes) -> Checkpoint:
     return _decoded(value, Checkpoint, json=True)
 
 
 def replay(
-    checkpoint: Checkpoint, records: Iterable[tuple[bytes | None, bytes | None]]
+    checkpoint: Checkpoint,
+    records: Iterable[tuple[bytes | None, bytes | None]],
+    lenient: bool = False,
 ) -> StoredPartition:
-    """The state, from the committed records between `checkpoint.start` and the checkpoint."""
+    """The state, from the committed records between `checkpoint.start` and the checkpoint.
+
+    If `lenient`, damage to one market's state is no error: it is listed as `unreadable`.
+    """
     stored = StoredPartition(StateWriter(checkpoint))
     writer, number = stored.writer, 0
     pieces: list[bytes] = []
+    markets: dict[str, list[bytes]] = {}
     for key, value in records:
         if key == CHECKPOINT_KEY:
             writer.later_cost += _COMMIT_COST
@@ -190,13 +223,15 @@ def replay(
         pieces.append(part.data)
         if part.last:
             data, pieces = b"".join(pieces), []
-            stored.apply(_decoded(data, Entry, versioned=False))
+            stored.apply(_decoded(data, Entry, versioned=False), markets)
             if writer.first_cost:
                 writer.later_cost += len(data)
             else:
                 writer.first_cost = len(data)
     if number != checkpoint.parts or pieces:
         raise _damaged(f"part {number} of generation {checkpoint.generation} is missing")
+    for market, (snapshot, *deltas) in markets.items():
+        stored.read_market(market, snapshot, deltas, lenient)
     return stored
 
 
@@ -211,6 +246,14 @@ def _decoded(data: bytes, kind: type[Kind], *, json: bool = False, versioned: bo
         return cast(Kind, decode(data, type=kind))
     except (msgspec.DecodeError, ValueError, OverflowError, RecursionError) as error:
         raise _damaged(printable(str(error))) from None
+
+
+def _is_newer(data: bytes) -> bool:
+    try:
+        check_format(msgspec.msgpack.decode, data, STATE_FORMAT, "The state", StateError)
+    except (StateError, msgspec.DecodeError, ValueError, OverflowError, RecursionError) as error:
+        return isinstance(error, StateError)
+    return False
 
 
 def _damaged(cause: str) -> StateError:

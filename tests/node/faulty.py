@@ -4,6 +4,8 @@ kill STEP       kill -9 itself after the fifth call of that method of Link, or d
 freeze STEP     SIGSTOP itself at the same point, once
 gate FILE       prepare no plan while the file exists
 ahead SECONDS   judge timestamps by a clock that is this far ahead
+poison engine   have the engine fail on events and markets by their names (see `poison`)
+stall NUMBER    commit nothing on that partition
 """
 
 import itertools
@@ -13,9 +15,14 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
+
 from matcher.cli.main import main
-from matcher.kafka.protocol import Link
-from matcher.node import intake, plan_cache
+from matcher.columnar.event_batch import EventBatch
+from matcher.engine import Engine
+from matcher.kafka.protocol import Link, LinkError
+from matcher.kafka.transaction import Transactions
+from matcher.node import intake, markets, plan_cache, ticks, watchdog
 from matcher.store import state_records
 
 
@@ -47,6 +54,58 @@ def gate(file):
     plan_cache.prepare = patched
 
 
+def poison():
+    """An event whose id is `poison-STEP-…` makes that step fail, after it has been applied.
+
+    With no known step, `process` fails. A market named `sick-…` fails as its name says.
+    """
+    steps = ("delta", "encoded_snapshot", "figures")
+    start, process, read = Engine.__init__, Engine.process, EventBatch.read
+
+    def started(self, prepared, state=None):
+        if state and prepared.plan.market.name == "sick-restore":
+            raise RuntimeError("planted in the restore")
+        start(self, prepared, state)
+
+    def processed(self, events, times):
+        outcome, market = process(self, events, times), self.plan.market
+        ids = events.ids() if isinstance(events, EventBatch) else [event.id for event in events]
+        if market.name == "sick-plan" and market.tasks[0].capacity == 13 and outcome.arrivals:
+            raise RuntimeError("planted in the plan")
+        if market.name == "sick-timers" and outcome.releases:
+            raise RuntimeError("planted in the timers")
+        for name in (name for name in ids if name.startswith("poison")):
+            step = [*name.split("-"), ""][1]
+            if step in steps:
+                setattr(self, step, lambda: 1 / 0)
+            elif step == "json_lines":
+                outcome.json_lines = lambda: 1 / 0
+            elif step == "huge":
+                outcome.json_lines = lambda: b"x" * 2_000_000 + b"\n"
+            else:
+                raise RuntimeError("planted in process")
+        return outcome
+
+    def was_read(data, values):
+        if any(b"poison-read" in data[start:end] for start, end in np.asarray(values).tolist()):
+            raise RuntimeError("planted in the reader")
+        return read(data, values)
+
+    Engine.__init__, Engine.process, EventBatch.read = started, processed, was_read
+    watchdog.PATIENCE_SECONDS = markets.NARROWING_SECONDS = 1
+
+
+def stall(partition):
+    original = Transactions.commit
+
+    async def patched(self, *arguments):
+        if self.source[1] == partition:
+            raise LinkError("planted in the commit.")
+        await original(self, *arguments)
+
+    Transactions.commit, ticks.STUCK_SECONDS, ticks.UNREADABLE_SECONDS = patched, 0.5, 2
+
+
 def touchy(task, team):
     """A user's utility that raises for one skill, and dawdles over another."""
     if any("poison" in member.skills for member in team):
@@ -60,6 +119,10 @@ if __name__ == "__main__":
     _, fault, argument, _, *sys.argv[1:] = sys.argv
     if fault == "gate":
         gate(argument)
+    elif fault == "poison":
+        poison()
+    elif fault == "stall":
+        stall(int(argument))
     elif fault == "ahead":
         intake.now_ms = lambda: int(1000 * (time.time() + float(argument)))
     else:

@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from matcher.node.dedup import RecentIds
+from matcher.node.dedup import ABSENT, RecentIds
 from matcher.store.state_records import REMEMBERED_IDS
 
 
@@ -16,17 +16,19 @@ def test_exactly_the_latest_ids_are_remembered(crowded):
             + draw.randbytes(15)
             for _ in range(draw.randrange(40))
         ]
-        assert not ids.holds(b"".join(fresh)).any()
-        ids.add(b"".join(fresh))
+        assert (ids.marks(b"".join(fresh)) == ABSENT).all()
+        ids.add(b"".join(fresh), b"".join(key[-2:] for key in fresh))
         added = (added + fresh)[-200:]
-        assert ids.holds(b"".join(added)).tolist() == [key in added[-64:] for key in added]
-        assert ids.packed() == b"".join(added[-64:])
+        assert ids.marks(b"".join(added)).tolist() == [
+            int.from_bytes(key[-2:], "little") if key in added[-64:] else ABSENT for key in added
+        ]
+        assert ids.packed() == (b"".join(added[-64:]), b"".join(key[-2:] for key in added[-64:]))
 
 
 def test_the_last_million_ids_survive_being_stored():
     packed, ids, restored = random.Random(2).randbytes(16 * 1_500_000), RecentIds(), RecentIds()
-    ids.add(packed)
-    restored.add(ids.packed())
-    held = restored.holds(packed)
+    ids.add(packed, bytes(2 * 1_500_000))
+    restored.add(*ids.packed())
+    held = restored.marks(packed) != ABSENT
     assert held[-1_000_000:].all()
     assert held.sum() == REMEMBERED_IDS

@@ -176,9 +176,9 @@ def test_an_offer_expires_on_an_idle_market(shared):
 
 
 def test_after_a_restart_an_offer_expires_once_unless_its_acceptance_is_in_the_log(kafka):
-    kafka.publish(plan_of(accept_within=3), partitions=2)
+    kafka.publish(plan_of(accept_within=4), partitions=2)
     node = kafka.start_node(*QUICK)
-    sent = time.time() + 1
+    sent = time.time()
     kafka.produce(arrivals([1, 2]), timestamp=sent)
     (task,) = kafka.read(at_least=2)[0]["tasks"]
     node.kill()
@@ -187,7 +187,7 @@ def test_after_a_restart_an_offer_expires_once_unless_its_acceptance_is_in_the_l
     kafka.produce(arrivals([0] * 20_000, "south"))
     accepted = {"event": "accepted", "id": "x", "market": "north", "arrival": "a1"}
     kafka.produce([accepted | {"task": task["task"]}], partition=1, timestamp=sent + 1)
-    wait_for(lambda: time.time() > sent + 3, "the offers to be overdue")
+    wait_for(lambda: time.time() > sent + 4, "the offers to be overdue")
     node = kafka.start_node(*QUICK)
     wait_for_metric(node, "pending_offers", 0, market="north")
     assert node.stop() == 0
