@@ -19,11 +19,14 @@ _MAX_LETTER_BYTES = 950_000
 _PART_BYTES = 300_000
 
 
-class Place(NamedTuple):
+class EventPlace(NamedTuple):
     """A record of the events topic."""
 
     partition: int
     offset: int
+
+
+Place = EventPlace
 
 
 class DeadLetter(Struct, omit_defaults=True):
@@ -38,22 +41,22 @@ class DeadLetter(Struct, omit_defaults=True):
     offset: int
     key: bytes | None
     value: bytes | None
-    forwarded_to: Place | None = None
+    forwarded_to: EventPlace | None = None
     part: int = 0
     parts: int = 1
 
     @property
-    def place(self) -> Place:
+    def place(self) -> EventPlace:
         """The record whose outcome this is, which for a forwarded event is the copy."""
-        return self.forwarded_to or Place(self.partition, self.offset)
+        return self.forwarded_to or EventPlace(self.partition, self.offset)
 
 
-def origin_of(headers: Iterable[tuple[str, bytes | None]]) -> Place | None:
+def origin_of(headers: Iterable[tuple[str, bytes | None]]) -> EventPlace | None:
     """Where a forwarded copy came from. None for any other record."""
     found = dict(headers)
     partition, offset = found.get(ORIGIN_PARTITION) or b"", found.get(ORIGIN_OFFSET) or b""
     if all(number.isdigit() and len(number) < 19 for number in (partition, offset)):
-        return Place(int(partition), int(offset))
+        return EventPlace(int(partition), int(offset))
     return None
 
 

@@ -110,7 +110,7 @@ class Link(Router):
                 starts.update({key: row[2] for key, row in rows_of(reply).items() if not row[1]})
                 check(reply, targets)
             except Setback as setback:
-                return setback
+                return setback.with_traceback(None)
             return None
 
         async def attempt() -> None:

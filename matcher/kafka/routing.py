@@ -125,7 +125,8 @@ class Router:
                         or time.monotonic() > max(started, self._throttled[0]) + REQUEST_SECONDS
                     ):
                         raise setback.final(step) from setback
-                    self._retrying[attempt] = step, setback
+                    # Its traceback is a cycle, which would keep the whole batch in memory.
+                    self._retrying[attempt] = step, setback.with_traceback(None)
                 if action is not Action.RETRY:
                     await self.refresh()
                 await asyncio.sleep(pause)

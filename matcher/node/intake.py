@@ -7,7 +7,7 @@ import numpy as np
 
 from matcher.columnar.event_batch import EventBatch
 from matcher.errors import quoted
-from matcher.kafka.dead_letters import DeadLetter, LetterCode, Place, encode_letter, origin_of
+from matcher.kafka.dead_letters import DeadLetter, EventPlace, LetterCode, encode_letter, origin_of
 from matcher.kafka.decode import FlatBatch
 from matcher.kafka.encode import pack_copies, pack_lines
 from matcher.kafka.protocol import Target
@@ -71,7 +71,7 @@ class Work:
     def reject(self, source: int, rejection: Rejection | Refusal) -> None:
         """Write a dead letter for the batch's record at this place."""
         record, offset = self._batch.record(source), self._batch.offsets.item(source)
-        here, origin = Place(self._partition, offset), origin_of(record.headers)
+        here, origin = EventPlace(self._partition, offset), origin_of(record.headers)
         self._post(
             DeadLetter(
                 rejection.error,

@@ -4,8 +4,11 @@ import ctypes
 import gc
 import platform
 import sys
+import threading
+import time
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_SWEEP_SECONDS = 30
 
 
 def tune_process() -> None:
@@ -14,6 +17,7 @@ def tune_process() -> None:
     gc.freeze()
     gc.set_threshold(20_000, 2, 3000)
     gc.enable()
+    threading.Thread(target=_sweep, name="sweeper", daemon=True).start()
     # Each request to Kafka would wait a whole interval for a thread that is preparing a plan.
     sys.setswitchinterval(0.001)
     # Otherwise every batch's buffers go back to the system, and are faulted in again page by page.
@@ -21,3 +25,10 @@ def tune_process() -> None:
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_M_MMAP_THRESHOLD, 16 << 20)
         mallopt(_M_TRIM_THRESHOLD, 64 << 20)
+
+
+def _sweep() -> None:
+    """The collector counts objects and not bytes, so a rare cycle could hold a batch for hours."""
+    while True:
+        time.sleep(_SWEEP_SECONDS)
+        gc.collect(1)

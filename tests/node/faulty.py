@@ -6,8 +6,10 @@ gate FILE       prepare no plan while the file exists
 ahead SECONDS   judge timestamps by a clock that is this far ahead
 poison engine   have the engine fail on events and markets by their names (see `poison`)
 stall NUMBER    commit nothing on that partition
+cycles COMMITS  after so many commits, print how many batches only a cycle keeps in memory
 """
 
+import gc
 import itertools
 import os
 import signal
@@ -106,6 +108,23 @@ def stall(partition):
     Transactions.commit, ticks.STUCK_SECONDS, ticks.UNREADABLE_SECONDS = patched, 0.5, 2
 
 
+def count_cycles(commits):
+    original, calls = Transactions.commit, itertools.count(1)
+
+    async def patched(self, *arguments):
+        if (call := next(calls)) == 1:
+            gc.disable()
+            gc.collect()
+        await original(self, *arguments)
+        if call == commits:
+            gc.set_debug(gc.DEBUG_SAVEALL)
+            gc.collect()
+            held = sum(isinstance(part, bytearray) for part in gc.get_referents(*gc.garbage))
+            print(f"cycles hold {held} batches", flush=True)
+
+    Transactions.commit = patched
+
+
 def touchy(task, team):
     """A user's utility that raises for one skill, and dawdles over another."""
     if any("poison" in member.skills for member in team):
@@ -123,6 +142,8 @@ if __name__ == "__main__":
         poison()
     elif fault == "stall":
         stall(int(argument))
+    elif fault == "cycles":
+        count_cycles(int(argument))
     elif fault == "ahead":
         intake.now_ms = lambda: int(1000 * (time.time() + float(argument)))
     else:

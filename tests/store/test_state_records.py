@@ -10,7 +10,7 @@ import pytest
 
 from matcher.columnar.event_batch import EventBatch
 from matcher.engine import Engine, prepare
-from matcher.kafka.dead_letters import DeadLetter, Place, origin_of
+from matcher.kafka.dead_letters import DeadLetter, EventPlace, origin_of
 from matcher.kafka.record_batches import Fetched, pack, unpack
 from matcher.model.event_reader import decode_events
 from matcher.model.events import Rejection
@@ -118,7 +118,7 @@ def test_state_records_of_format_1_still_open():
 
 def test_a_dead_letter_of_the_first_release_still_opens():
     letter = msgspec.json.decode((FIXTURES / "dead-letter.json").read_bytes(), type=DeadLetter)
-    assert (letter.place, letter.value) == (Place(1, 9), b'{"id":"a","market":"m","type":"x"}')
+    assert (letter.place, letter.value) == (EventPlace(1, 9), b'{"id":"a","market":"m","type":"x"}')
 
 
 def test_fuzzed_state_records_raise_nothing_but_a_state_error():
