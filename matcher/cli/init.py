@@ -16,7 +16,9 @@ def command(
     ] = Path("market.json"),
     example: Annotated[
         str,
-        typer.Option(metavar="NAME", help="Start from starter, jobs, reviewers, panels or star."),
+        typer.Option(
+            metavar="NAME", help="Start from starter, staffing, jobs, reviewers, panels or star."
+        ),
     ] = "starter",
     as_json: AsJson = False,
 ) -> None:

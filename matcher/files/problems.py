@@ -11,6 +11,8 @@ from matcher.errors import InputError, printable
 from matcher.model import limits
 
 log = logging.getLogger("matcher.files")
+USUAL_EXTRAS = ("status",)
+"""Names that people add for themselves, and that are no slips, though they resemble a field."""
 _remarks: ContextVar[list[str] | None] = ContextVar("remarks", default=None)
 
 

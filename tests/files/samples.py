@@ -66,6 +66,21 @@ DISPATCH = Market(
     worker_limit=3,
     max_hold=600,
 )
+DISPATCH_TABLES = {
+    "tasks": """\
+id,role,capacity,value,weights,requires,where,starts,ends,latitude,longitude
+gala,,,,,,insured = true,2030-05-17 17:00,2030-05-17 23:00,45.764,-4.835
+gala,waiter,4,10,wine=3; café=1.5,waiter,,,,,
+gala,lead,1,25,,,rating >= 4.5; city = A | B,,,,
+van,,2,7.5,,licence,level != new,,,,
+""",
+    "workers": """\
+id,skills,capacity,rate,latitude,longitude,radius_km,attributes,quality,scores,wait
+pro,waiter|wine,,,45.75,-4.85,15,rating=4.8; insured=true; city=A,1.2,gala=0.9,2h
+driver,licence|café|waiter,2,3,,,,insured=true,,,
+""",
+    "settings": "setting,value\nedition,2\ncost per km,0.2\nworker limit,3\nmax hold,10m\n",
+}
 
 
 def folder(parent, encoding="utf-8", **tables):

@@ -16,7 +16,7 @@ def test_init_writes_each_example_faithfully_and_only_once(tmp_path, name, form)
     example = load_market(f"example:{name}")
     write_starter(example, tmp_path / form)
     assert "already" in refusal(tmp_path / form, lambda path: write_starter(MARKET, path))[0]
-    assert load_market(tmp_path / form) == replace(example, name="new")
+    assert load_market(tmp_path / form) == replace(example, name="new", edition=2)
     assert review(tmp_path / form, 0).warnings == []
 
 

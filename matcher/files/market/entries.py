@@ -1,103 +1,164 @@
-"""Turning the rows of one table into tasks or worker types."""
+"""Turning the rows of one table into tasks or worker types, as a JSON market would hold them."""
 
-from collections.abc import Callable, Mapping
-from itertools import islice
+from collections.abc import Mapping
 from typing import Any
 
-from matcher.errors import InputError, quoted
+from matcher.errors import quoted
+from matcher.files.market.row_reader import RowReader
 from matcher.files.problems import Problems, remark
-from matcher.files.tabular.cells import Numbers, Unclear, split_list
 from matcher.files.tabular.tables import Table, folded
-from matcher.model.market import COVERAGE, DIVERSITY
+from matcher.model.market import Edition
+from matcher.model.traits import skill_key
 
-_NUMERIC = ("capacity", "weight", "rate")
+_OF_A_ROLE = ("capacity", "value", "weights", "requires", "where")
+_NO_LIMIT = {"unlimited", "unbounded", "no limit", "null", "∞"}
 
 
 class Entries:
-    """The tasks or the worker types of one table, as a JSON market would hold them."""
+    """Several rows make one entry where the table has a row for each skill, or for each role."""
 
     def __init__(self, table: Table, most: int, problems: Problems) -> None:
         self.table, self._problems = table, problems
         self.entries: list[dict[str, Any]] = []
-        self.rows: list[int] = []
-        self.field_rows: dict[tuple[int, str], int] = {}
         self.number: dict[str, int] = {}
+        self._rows: dict[tuple[int, str], int] = {}
         self._spellings: dict[str, str] = {}
-        self._by_skill = table.heading("skills") == "skill" or "weight" in table.columns
-        # The first pass builds nothing, so that a table past the limits is refused cheaply.
-        self._numbers = Numbers(self._survey(most), table.header.separator)
+        self._by_skill = "skills" in table.columns and (
+            table.heading("skills") == "skill" or "weight" in table.columns
+        )
+        self._reader = RowReader(table, problems, most)
 
-    def read(self, add_skills: Callable[[int, int, list[str], object], None]) -> None:
+    def read(self) -> None:
         for row, cells in self.table.rows(self._problems):
-            if "id" not in cells:
-                self.report(row, "id is empty. Give every row its id, or delete the row.")
-                continue
-            values = {name: self._value(row, name, cell) for name, cell in cells.items()}
-            skills, weight = values.pop("skills", []), values.pop("weight", 1)
-            at = self.number.setdefault(cells["id"], len(self.entries))
-            if at == len(self.entries) or not self._by_skill:
-                at = len(self.entries)
-                self.entries.append(values)
-                self.rows.append(row)
-                self._doubt_spelling(row, cells["id"])
+            if "id" in cells:
+                self._add(row, cells)
             else:
-                self._merge(at, row, values)
-            add_skills(at, row, skills, weight)
+                self._report(row, "id is empty. Give every row its id, or delete the row.")
 
-    def report(self, row: int, message: str) -> None:
+    def place(self, at: int, path: str = "") -> str:
+        """Of the row that gave an entry's field, or a field within, such as roles.1.value."""
+        return self.table.place(self._row(at, path))
+
+    def _add(self, row: int, cells: dict[str, str]) -> None:
+        fields = self._reader.fields(row, cells)
+        skills = fields.pop("skills", [])
+        at = self._entry(row, fields["id"], shared=self._by_skill)
+        self._merge(at, "", self.entries[at], row, fields)
+        self.entries[at].setdefault("skills", []).extend(skills)
+
+    def _entry(self, row: int, given: str, *, shared: bool) -> int:
+        """The number of the entry that a row belongs to. A repeated id is left to the rules."""
+        if shared and given in self.number:
+            return self.number[given]
+        at = len(self.entries)
+        self.entries.append({})
+        self.number.setdefault(given, at)
+        self._rows[at, ""] = row
+        # Where rows share ids, a slip in one would silently make a second entry.
+        key = folded(given).rstrip(".") if shared else None
+        if key is not None and (first := self._spellings.setdefault(key, given)) != given:
+            remark(
+                self.table.place(row),
+                f"{quoted(given)} and {quoted(first)} count as two ids. Is one a slip?",
+            )
+        return at
+
+    def _merge(
+        self, at: int, path: str, part: dict[str, Any], row: int, fields: Mapping[str, object]
+    ) -> None:
+        """`part` is the entry, or the role that `path` leads to."""
+        for name, value in fields.items():
+            if name not in part:
+                part[name] = value
+                self._note(at, path + name, row)
+            elif part[name] != value:
+                self._report(
+                    row,
+                    f"{name} is {quoted(value)}, but row {self._row(at, path + name)} has the same "
+                    f"id and {quoted(part[name])}. Make them agree, or give each its own id.",
+                )
+
+    def _note(self, at: int, path: str, row: int) -> None:
+        if row != self._rows[at, ""]:
+            self._rows[at, path] = row
+
+    def _row(self, at: int, path: str) -> int:
+        while (at, path) not in self._rows:
+            path = path.rpartition(".")[0]
+        return self._rows[at, path]
+
+    def _report(self, row: int, message: str) -> None:
         self._problems.add(self.table.place(row), message)
 
-    def place(self, at: int, field: str) -> str:
-        return self.table.place(self.field_rows.get((at, field), self.rows[at]))
 
-    def _doubt_spelling(self, row: int, given: str) -> None:
-        """With a row to each skill, a slip in an id would silently make a second entry."""
-        if self._by_skill:
-            first = self._spellings.setdefault(folded(given).rstrip("."), given)
-            if first != given:
-                remark(
-                    self.table.place(row),
-                    f"{quoted(given)} and {quoted(first)} count as two ids. Is one a slip?",
-                )
+class TaskEntries(Entries):
+    """A row that names a role fills that role. One that names none fills the task itself."""
 
-    def _survey(self, most: int) -> set[str]:
-        """The distinct cells that should hold numbers."""
-        columns, ids, numbers = self.table.columns, {""}, {""}
-        numeric = [columns[name] for name in _NUMERIC if name in columns]
-        rows = self.table.sheet.rows(self.table.header)
-        while batch := list(islice(rows, 10_000)):
-            ids.update(cells[columns["id"]] for cells in batch if len(cells) > columns["id"])
-            numbers.update(cells[at] for at in numeric for cells in batch if len(cells) > at)
-            if len(ids) > most + 1:
-                raise InputError(
-                    f"{self.table.sheet.name}: it has over {most:,} ids. "
-                    "Split it into several markets."
-                )
-        return numbers
+    def __init__(self, table: Table, most: int, problems: Problems, edition: Edition) -> None:
+        super().__init__(table, most, problems)
+        self._edition = edition
+        self._roles: dict[tuple[int, str], int] = {}
+        self._needs: dict[tuple[int, str], set[str]] = {}
+        self._with_own_row: set[str] = set()
 
-    def _value(self, row: int, name: str, cell: str) -> Any:
-        if name in ("skills", "tasks", "exclude"):
-            return split_list(cell)
-        if name not in _NUMERIC:
-            return utility_name(cell) if name == "utility" else str(cell)
-        try:
-            return self._numbers.read(name, cell)
-        except Unclear as error:
-            self.report(row, str(error))
-            return 1
+    def read(self) -> None:
+        super().read()
+        for at, task in enumerate(self.entries):
+            for n, part in enumerate(task.get("roles", [task])):
+                self._settle_capacity(part, at, f"roles.{n}")
 
-    def _merge(self, at: int, row: int, values: Mapping[str, object]) -> None:
-        entry = self.entries[at]
-        for name, value in values.items():
-            if name not in entry:
-                entry[name], self.field_rows[at, name] = value, row
-            elif entry[name] != value:
-                self.report(
-                    row,
-                    f"{name} is {quoted(value)}, but row {self.rows[at]} has the same id and "
-                    f"{quoted(entry[name])}. Make them agree, or give each its own id.",
-                )
+    def _add(self, row: int, cells: dict[str, str]) -> None:
+        if self._edition > 1 and "weight" in cells and "skills" not in cells:
+            cells["weights"] = cells.pop("weight")
+        fields = self._reader.fields(row, cells)
+        given, role = fields["id"], fields.pop("role", None)
+        skills, weight = fields.pop("skills", []), fields.pop("weight", 1)
+        needs = [(skill, weight) for skill in {skill_key(s): s for s in skills}.values()]
+        has_weights = self._edition == 1 or bool(needs) or "weights" in fields
+        needs += fields.pop("weights", {}).items()
+        joins = role is not None or (given in self.number and given not in self._with_own_row)
+        at = self._entry(row, given, shared=self._by_skill or joins)
+        path, part = "", self.entries[at]
+        if role is None:
+            self._with_own_row.add(given)
+        else:
+            path, part = self._role(at, row, role)
+            self._merge(at, path, part, row, {n: fields.pop(n) for n in _OF_A_ROLE if n in fields})
+        self._merge(at, "", self.entries[at], row, fields)
+        if has_weights:
+            self._add_needs(at, path, part.setdefault("weights", {}), row, needs)
 
+    def _role(self, at: int, row: int, given: str) -> tuple[str, dict[str, Any]]:
+        roles = self.entries[at].setdefault("roles", [])
+        n = self._roles.setdefault((at, given), len(roles))
+        if n == len(roles):
+            roles.append({"id": given})
+            self._note(at, f"roles.{n}", row)
+        elif not self._by_skill:
+            self._report(row, f"this task already has the role {quoted(given)}. Keep one row.")
+        return f"roles.{n}.", roles[n]
 
-def utility_name(utility: str) -> str:
-    return folded(utility) if folded(utility) in (COVERAGE, DIVERSITY) else str(utility)
+    def _add_needs(
+        self, at: int, path: str, weights: dict[str, Any], row: int, needs: list[tuple[str, Any]]
+    ) -> None:
+        known = self._needs.setdefault((at, path), set())
+        for skill, weight in needs:
+            if skill_key(skill) in known:
+                owner = "role" if path else "task"
+                self._report(row, f"this {owner} already has {quoted(skill)}. Keep one row.")
+            else:
+                known.add(skill_key(skill))
+                weights[skill] = weight
+                self._note(at, f"{path}weights.{skill}", row)
+
+    def _settle_capacity(self, part: dict[str, Any], at: int, path: str) -> None:
+        if "capacity" not in self.table.columns:
+            return
+        if "capacity" not in part and "value" in part:
+            remark(
+                self.place(at, path),
+                "capacity is empty, which is no limit, so it takes everybody who fits. "
+                "Write a number, or unlimited.",
+            )
+        if folded(str(part.setdefault("capacity", None))) in _NO_LIMIT:
+            part["capacity"] = None

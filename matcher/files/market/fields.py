@@ -7,7 +7,7 @@ import msgspec
 from msgspec import Struct
 from msgspec.structs import FieldInfo
 
-from matcher.files.problems import closest
+from matcher.files.problems import USUAL_EXTRAS, closest
 from matcher.model.editions import NEWER_FIELDS
 from matcher.model.market import Edition, Market, Task
 
@@ -47,5 +47,5 @@ def misspelt(key: str, kind: type[Struct], edition: Edition, given: Container[st
         alike = tuple(name for name in names if kind is not Market or name not in _ADDED_TO_BOTH)
     else:
         mistaken = _MISTAKEN_IN_EDITION_2.get(key, ())
-        alike = tuple(name for name in names if name not in given)
+        alike = tuple(name for name in names if name not in given and key not in USUAL_EXTRAS)
     return next((n for n in mistaken if n in names and n not in given), None) or closest(key, alike)

@@ -4,13 +4,14 @@ from datetime import UTC, tzinfo
 
 from matcher.errors import InputError, quoted
 from matcher.files.problems import Problems, closest
-from matcher.files.tabular.cells import parse_seconds
+from matcher.files.tabular.cells import Numbers, Unclear, parse_seconds
 from matcher.files.tabular.dates import Order, find_zone
 from matcher.files.tabular.tables import Sheet, Table, folded
+from matcher.model.market import Edition
 
 NAMES = (
     *("market", "utility", "accept within", "window start", "window end", "window length"),
-    *("dates", "time zone"),
+    *("edition", "cost per km", "worker limit", "max hold", "dates", "time zone"),
     *("pairs", "pairs worker", "pairs task", "pairs value", "pairs eligible", "pairs conflict"),
 )
 _COLUMNS = {"setting": ("setting", "key", "name"), "value": ("value",)}
@@ -21,9 +22,11 @@ class SettingsTable(dict[str, str]):
     def __init__(self, sheet: Sheet | None, problems: Problems) -> None:
         self._problems = problems
         self.places: dict[str, str] = {}
+        self._separator = ""
         if sheet is None:
             return
         table = Table(sheet, _COLUMNS, [["setting"], ["value"]]).checked()
+        self._separator = table.header.separator
         for row, cells in table.rows(problems):
             given = cells.get("setting", "")
             name, place = folded(given), table.place(row)
@@ -35,6 +38,21 @@ class SettingsTable(dict[str, str]):
                 problems.add(place, f"{name} is given twice. Keep one.")
             elif "value" in cells:
                 self[name], self.places[name] = cells["value"], place
+
+    def edition(self) -> Edition:
+        number = self.number("edition")
+        if number not in (None, 1, 2):
+            self._refuse("edition", "Write 1 or 2.")
+            self._problems.refuse_any()  # the edition says what the other tables mean
+        return 2 if number == 2 else 1
+
+    def number(self, name: str) -> float | str | None:
+        """Text that is no number is left for the market's rules to refuse."""
+        try:
+            return Numbers((), self._separator).read(name, self[name]) if name in self else None
+        except Unclear as error:
+            self._problems.add(self.places[name], str(error))
+            return None
 
     def seconds(self, name: str) -> float | None:
         seconds = parse_seconds(self.get(name, ""))

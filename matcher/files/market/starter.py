@@ -1,18 +1,36 @@
 """Writing a market for people to edit: as JSON, as CSV files or as a workbook."""
 
 import io
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
 from matcher.errors import InputError
+from matcher.files.market.named_cells import spell_named
 from matcher.files.market.table_finder import folder_sheets
 from matcher.files.output import csv_bytes, write_new
+from matcher.files.tabular.cells import spell_seconds
 from matcher.files.tabular.text import name_from
 from matcher.files.tabular.workbook import is_workbook
 from matcher.model.market import Market
 
 Rows = list[list[object]]
+
+_TASK_COLUMNS = (
+    *("id", "role", "capacity", "value", "weights", "requires", "where"),
+    *("starts", "ends", "deadline", "latitude", "longitude", "utility"),
+)
+_WORKER_COLUMNS = (
+    *("id", "skills", "capacity", "rate", "tasks", "exclude"),
+    *("latitude", "longitude", "radius_km", "attributes", "quality", "scores", "wait"),
+)
+_SETTINGS = (
+    *("edition", "utility", "window_start", "window_end", "window_length", "accept_within"),
+    *("cost_per_km", "worker_limit", "max_hold"),
+)
+_LENGTHS = ("wait", "window_length", "accept_within", "max_hold")
 
 
 def market_json(market: Market) -> bytes:
@@ -37,7 +55,8 @@ def market_json(market: Market) -> bytes:
 
 
 def write_starter(example: Market, path: Path) -> None:
-    """Write a new market, in the form that the suffix of `path` asks for."""
+    """Write a new market of edition 2, in the form that the suffix of `path` asks for."""
+    example = msgspec.structs.replace(example, edition=2)
     suffix = path.suffix.lower()
     if suffix == ".json":
         write_new({path: market_json(msgspec.structs.replace(example, name=name_from(path.stem)))})
@@ -52,34 +71,51 @@ def write_starter(example: Market, path: Path) -> None:
         write_new({path / f"{n}.csv": csv_bytes(header, rows) for n, (header, rows) in tables})
 
 
-def _tables(example: Market) -> dict[str, tuple[list[str], Rows]]:
-    tasks: Rows = [
-        [task.id, task.capacity, skill, _short(weight)]
-        for task in example.tasks
-        for skill, weight in task.weights.items()
-    ]
-    workers: Rows = [
-        [
-            *(w.id, "; ".join(w.skills), w.capacity, _short(w.rate)),
-            *("; ".join(w.tasks or ()), "; ".join(w.exclude)),
-        ]
-        for w in example.workers
-    ]
-    blank = ("window start", "window end", "window length", "accept within")
-    settings: Rows = [["utility", example.utility]]
-    settings += ([name, ""] for name in blank)
+def _tables(example: Market) -> dict[str, tuple[Sequence[str], Rows]]:
+    market = msgspec.to_builtins(example)
+    tasks = [row for task in market["tasks"] for row in _task_rows(task)]
+    workers = [{"capacity": 1, "rate": 1} | worker for worker in market["workers"]]
+    settings = {"utility": example.utility} | market
+    settings |= {f"window_{name}": value for name, value in market.get("window", {}).items()}
     return {
-        "tasks": (["id", "capacity", "skill", "weight"], tasks),
-        "workers": (["id", "skills", "capacity", "rate", "tasks", "exclude"], workers),
-        "settings": (["setting", "value"], settings),
+        "tasks": (_TASK_COLUMNS, [_cells(_TASK_COLUMNS, row) for row in tasks]),
+        "workers": (_WORKER_COLUMNS, [_cells(_WORKER_COLUMNS, row) for row in workers]),
+        "settings": (
+            ("setting", "value"),
+            [[name.replace("_", " "), _cell(name, settings.get(name))] for name in _SETTINGS],
+        ),
     }
 
 
-def _short(number: float) -> float:
-    return int(number) if number % 1 == 0 else number
+def _task_rows(task: dict[str, Any]) -> list[dict[str, Any]]:
+    """A task with roles gets a row of its own only for what it asks of all its members."""
+    if "roles" not in task:
+        return [{"capacity": 1} | task]
+    rows = [{"capacity": 1} | r | {"id": task["id"], "role": r["id"]} for r in task["roles"]]
+    return [task, *rows] if task.keys() & {"requires", "where"} else [task | rows[0], *rows[1:]]
 
 
-def _workbook(tables: dict[str, tuple[list[str], Rows]]) -> bytes:
+def _cells(columns: Sequence[str], entry: dict[str, Any]) -> list[object]:
+    place = entry.get("place", {})
+    entry = entry | {"latitude": place.get("lat"), "longitude": place.get("lon")}
+    if entry.get("capacity", 1) is None:
+        entry["capacity"] = "unlimited"
+    return [_cell(name, entry.get(name)) for name in columns]
+
+
+def _cell(name: str, value: Any) -> object:
+    if value is None:
+        return ""
+    if isinstance(value, dict):
+        return spell_named(name, value) or "{}"
+    if isinstance(value, list | tuple):
+        return "; ".join(value)
+    if name in _LENGTHS:
+        return spell_seconds(value)
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _workbook(tables: dict[str, tuple[Sequence[str], Rows]]) -> bytes:
     from openpyxl import Workbook
     from openpyxl.styles import Font
 
@@ -95,7 +131,7 @@ def _workbook(tables: dict[str, tuple[list[str], Rows]]) -> bytes:
             column[0].font = Font(bold=True)
             width = sheet.column_dimensions[column[0].column_letter]
             width.width = 4 + max(10, *(len(str(cell.value)) for cell in column))
-            if column[0].value in ("id", "tasks", "exclude"):
+            if column[0].value in ("id", "role", "tasks", "exclude"):
                 # As text, or the spreadsheet turns the id 007 into 7, and 1-2 into a date.
                 for styled in (width, *column):
                     styled.number_format = "@"

@@ -1,16 +1,30 @@
 """Finding a market's tables among a folder's files or a workbook's sheets."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from matcher.errors import InputError, quoted
 from matcher.files.market.pairs import MEANINGS, looks_like_pairs
 from matcher.files.market.settings import SettingsTable
 from matcher.files.problems import Problems, closest, remark, remarks
-from matcher.files.tabular.tables import CsvSheet, Sheet, folded
+from matcher.files.tabular.tables import CsvSheet, Header, Sheet, folded
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 _NAMES = ("tasks", "workers", "settings", *MEANINGS)
+_ADD_IT = "Add it; `matcher init` shows the form."
+
+
+class _NoSheet:
+    """Stands for a table of tasks or workers that a market does without."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def headers(self) -> Iterator[Header]:
+        yield Header(1, ("id", "capacity", "skills"))
+
+    def rows(self, header: Header) -> Iterator[Sequence[str]]:
+        return iter(())
 
 
 class MarketTables:
@@ -18,10 +32,11 @@ class MarketTables:
 
     def __init__(self, path: Path, sheets: Mapping[str, Sheet], problems: Problems) -> None:
         self.path, self._sheets = path, sheets
-        absent = [self._absent(name) for name in ("tasks", "workers") if not self._find(name)]
-        if absent:
-            raise InputError(*absent)
-        self.tasks, self.workers = self._find("tasks")[0], self._find("workers")[0]
+        self._refuse_misnamed()
+        self.tasks, self.workers = (
+            next(iter(self._find(name)), _NoSheet(f"the {name} of {path}"))
+            for name in ("tasks", "workers")
+        )
         settings = self._find("settings")
         self.settings = SettingsTable(settings[0] if settings else None, problems)
         self.pairs = self._pairs()
@@ -35,6 +50,10 @@ class MarketTables:
                 remark(sheet.name, f"it is not read. Did you mean to name it {meant}?")
             elif sheet in self.used and name not in _NAMES and "pairs" not in self.settings:
                 remark(sheet.name, "it is read as pairs, going by its header.")
+        unread = [title for title, sheet in self._sheets.items() if sheet not in self.used]
+        for name in ("tasks", "workers") if unread else ():
+            if not self._find(name):
+                remark(self.path, f"it has no {self._what(name)}. Is {quoted(unread[0])} that?")
 
     def _pairs(self) -> dict[str, Sheet]:
         names = [name for name in MEANINGS if self._find(name)]
@@ -65,11 +84,20 @@ class MarketTables:
             )
         return [self._sheets[title] for title in titles]
 
-    def _absent(self, name: str) -> str:
-        what = f"file {name}.csv" if self.path.is_dir() else f"sheet named {name}"
-        near = [title for title in self._sheets if closest(_table_name(title), (name,), 0.6)]
-        fix = f"Rename {quoted(near[0])}." if near else "Add it; `matcher init` shows the form."
-        return f"{self.path}: it has no {what}. {fix}"
+    def _refuse_misnamed(self) -> None:
+        """A market may lack tasks or worker types, but not by a slip, and not have no table."""
+        is_empty, found = not any(map(self._find, ("tasks", "workers", "settings"))), []
+        others = [title for title in self._sheets if _table_name(title) not in _NAMES]
+        for name in ("tasks", "workers"):
+            near = [title for title in others if closest(_table_name(title), (name,), 0.6)]
+            if not self._find(name) and (near or is_empty):
+                fix = f"Rename {quoted(near[0])}." if near else _ADD_IT
+                found.append(f"{self.path}: it has no {self._what(name)}. {fix}")
+        if found:
+            raise InputError(*found)
+
+    def _what(self, name: str) -> str:
+        return f"file {name}.csv" if self.path.is_dir() else f"sheet named {name}"
 
 
 def folder_sheets(folder: Path) -> dict[str, CsvSheet]:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from matcher.errors import InputError, quoted
-from matcher.files.problems import Problems, closest, remark
+from matcher.files.problems import USUAL_EXTRAS, Problems, closest, remark
 from matcher.files.tabular.cells import StoredNumber
 from matcher.files.tabular.text import read_lines
 from matcher.model import limits
@@ -121,18 +121,21 @@ class Table:
     def lacking(self) -> list[Sequence[str]]:
         return [group for group in self._needed if not any(n in self.columns for n in group)]
 
-    def checked(self) -> "Table":
-        """Refuse a header that lacks, repeats or misspells a column."""
+    def checked(self, *, doubt_all: bool = False) -> "Table":
+        """Refuse a header that lacks, repeats or misspells a column.
+
+        Once a needed group has one column, only `doubt_all` looks for slips in its others.
+        """
         place, found = self.place(self.header.row), []
         headings = [folded(cell) for cell in self.header.cells]
         for column in self.columns:
             if headings.count(self.heading(column)) > 1:
                 found.append(f"{place}: two columns are named {self.heading(column)}. Keep one.")
         met = {name for group in self._needed if group not in self.lacking() for name in group}
-        met |= self.columns.keys()
+        met = {*self.columns, *(() if doubt_all else met)}
         absent = tuple(names[0] for column, names in self._wanted.items() if column not in met)
         for other in self.others():
-            if meant := closest(folded(other), absent):
+            if folded(other) not in USUAL_EXTRAS and (meant := closest(folded(other), absent)):
                 doubt = f"the column {quoted(other)} is not known. Did you mean {meant}?"
                 # "date" is as near to "rate" as some slips are, so only the nearest stop the work.
                 if closest(folded(other), absent, 0.82):

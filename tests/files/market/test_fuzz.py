@@ -28,11 +28,11 @@ TABLES = {
 LOG = "time,type,skills,capacity\n2030-01-01,a,x,1\n2030-01-03,,x|y,\n2030-01-09,a,,2\n"
 
 
-def mutated(text, draw):
+def mutated(text, draw, cells=CELLS):
     rows = [line.split(",") for line in text.splitlines()]
     for _ in range(draw.randint(1, 2)):
         row = draw.choice(rows)
-        row[draw.randrange(len(row))] = draw.choice(CELLS)
+        row[draw.randrange(len(row))] = draw.choice(cells)
     return "\n".join(map(",".join, rows))
 
 

@@ -1,0 +1,91 @@
+"""From a row's cells to the fields that JSON would give a task, a worker type or an arrival."""
+
+from collections.abc import Mapping
+from itertools import islice
+from typing import Any
+
+from matcher.errors import InputError, quoted
+from matcher.files.market.columns import ATTRIBUTE
+from matcher.files.market.named_cells import read_attribute, read_named
+from matcher.files.problems import Problems
+from matcher.files.tabular.cells import Numbers, Unclear, parse_seconds, split_list
+from matcher.files.tabular.tables import Table, folded
+from matcher.model.market import COVERAGE, DIVERSITY
+
+_LISTS = ("skills", "tasks", "exclude", "requires")
+_NAMED = ("weights", "scores", "attributes", "where")
+_NUMERIC = ("capacity", "weight", "rate", "value", "radius_km", "quality")
+
+
+class RowReader:
+    """A cell that is no valid value stays text, for the market's rules to refuse."""
+
+    def __init__(self, table: Table, problems: Problems, most_ids: int | None = None) -> None:
+        self._table, self._problems = table, problems
+        # The first pass builds nothing, so that a table past the limits is refused cheaply.
+        self._numbers = Numbers(self._survey(most_ids), table.header.separator)
+
+    def fields(self, row: int, cells: Mapping[str, str]) -> dict[str, Any]:
+        """`cells` are as `Table.rows` gives them. Those of other columns, and times, stay text."""
+        fields: dict[str, Any] = {}
+        for name, cell in cells.items():
+            try:
+                self._add(fields, name, cell)
+            except Unclear as error:
+                self._problems.add(self._table.place(row), str(error))
+                if name in (*_NAMED, *_NUMERIC):
+                    fields[name] = {} if name in _NAMED else 1
+        return fields
+
+    def _add(self, fields: dict[str, Any], name: str, cell: str) -> None:
+        if name in ("lat", "lon"):
+            fields.setdefault("place", {})[name] = _degrees(cell)
+        elif name.startswith(ATTRIBUTE):
+            name, attributes = name.removeprefix(ATTRIBUTE), fields.setdefault("attributes", {})
+            if name in attributes:
+                raise Unclear(f"the attribute {quoted(name)} is in two columns. Keep one.")
+            attributes[name] = read_attribute(name, cell, self._numbers)
+        else:
+            fields[name] = self._value(name, cell)
+
+    def _value(self, name: str, cell: str) -> object:
+        if name in _LISTS:
+            return split_list(cell)
+        if name in _NUMERIC:
+            return self._numbers.read(name, cell)
+        if name in _NAMED:
+            return read_named(name, cell, self._numbers)
+        if name == "wait":
+            if (seconds := parse_seconds(cell)) is None:
+                raise Unclear(f"wait is {quoted(cell)}. Write a length such as 90s, 15m or 8h.")
+            return seconds
+        return utility_name(cell) if name == "utility" else str(cell)
+
+    def _survey(self, most: int | None) -> set[str]:
+        """The distinct cells that should hold numbers."""
+        table, ids, numbers = self._table, {""}, {""}
+        numeric = [at for n, at in table.columns.items() if n in _NUMERIC or ATTRIBUTE in n]
+        rows = table.sheet.rows(table.header)
+        while batch := list(islice(rows, 10_000)):
+            numbers.update(cells[at] for at in numeric for cells in batch if len(cells) > at)
+            if most is None:
+                continue
+            at = table.columns["id"]
+            ids.update(cells[at] for cells in batch if len(cells) > at)
+            if len(ids) > most + 1:
+                raise InputError(
+                    f"{table.sheet.name}: it has over {most:,} ids. Split it into several markets."
+                )
+        return numbers
+
+
+def utility_name(utility: str) -> str:
+    return folded(utility) if folded(utility) in (COVERAGE, DIVERSITY) else str(utility)
+
+
+def _degrees(cell: str) -> float | str:
+    """Degrees never reach a thousand, so a point or a comma is always the decimal mark."""
+    try:
+        return float(cell.replace(",", ".").replace("\N{MINUS SIGN}", "-").removesuffix("°"))
+    except ValueError:
+        return str(cell)
