@@ -6,7 +6,19 @@ from typing import Literal, NamedTuple
 
 MOST_NAMED = 20
 
-Rule = Literal["outcome", "capacity", "eligibility", "same_worker", "gain", "release", "state"]
+Rule = Literal[
+    "outcome",
+    "capacity",
+    "eligibility",
+    "same_worker",
+    "declined",
+    "overlap",
+    "worker_limit",
+    "gain",
+    "release",
+    "wait",
+    "state",
+]
 Outcome = Literal["decided", "applied", "forwarded", "dead_letters", "duplicates"]
 
 

@@ -1,222 +1,195 @@
-"""A market whose whole round is in the log: every release and its state can be predicted."""
+"""A market whose whole round is in the log: its releases, waits and state can be predicted."""
 
-import heapq
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from itertools import count
+from collections.abc import Callable, Sequence
+from functools import partial
 
+from matcher.audit.answers import right_answers, role_of
 from matcher.audit.findings import Findings
-from matcher.audit.market_check import MarketCheck, Written, close
-from matcher.audit.rules import Held, Team
+from matcher.audit.ledger import Ledger, Stay
+from matcher.audit.market_check import MarketCheck, Written
+from matcher.audit.notices import Notices
+from matcher.audit.stored_state import differences
+from matcher.audit.teams import Held, Team
+from matcher.audit.workers import WorkerTypes, pinned_worker
 from matcher.errors import quoted
 from matcher.model.events import (
     Accepted,
     Arrival,
+    Assigned,
     Decision,
     Declined,
     Event,
+    Left,
+    Pinned,
     Released,
-    ReleaseReason,
     TaskClosed,
     TaskOpened,
+    TaskUpdated,
 )
-from matcher.model.market import Task
+from matcher.model.market import Market
 from matcher.model.plan import Plan
 from matcher.model.state import State
-from matcher.model.validation import task_problems
+from matcher.store.state_records import Adoption
 
-_OFFER, _DEADLINE = range(2)
+# A node may lack a utility, or find that a decision would not fit in a record.
+_UNFORESEEN = ("utility_failed", "too_large")
 
 
 class FullHistory(MarketCheck):
-    """With `inherits`, releases up to the first decision may be of a round out of sight."""
+    """Events are put off until the next decision, which brings the records that they caused.
+
+    With `inherits`, records up to the first decision may be of a round out of sight.
+    """
 
     exact = True
 
     def __init__(self, market: str, findings: Findings, inherits: bool = False) -> None:
         super().__init__(market, findings)
-        self._inherits = inherits
-        self._owed: Counter[tuple[str, str, str]] = Counter()
-        self._order = count()
-        self._accept_within: float | None = None
-        self.end_round()
+        self._notices = Notices(self)
+        self._first_pins: set[str] | None = set() if inherits else None
+        self._steps: list[Callable[[], None]] = []
+        self.seating = self._ledger.seating
+
+    @property
+    def _ledger(self) -> Ledger:
+        return self._notices.ledger
 
     def end_round(self) -> None:
-        for task in list(self.teams):
-            self._close(task)
-        self.types = None
-        self._listed: set[str] = set()
-        self._agenda: list[tuple[float, int, int, str, Held | Task]] = []
-        self._now, self._arrivals = 0.0, 0
-        self._earned, self._turnover, self._earned_known = 0.0, 1.0, True
+        self.read_plan(None)
+        self._steps.append(self._end_round)
 
     def take_file(self, plan: Plan) -> None:
         """Adopt a plan that was made from a market file."""
         self.read_plan(plan)
-        self._accept_within = plan.market.accept_within
-        listed = {task.id: task for task in plan.market.tasks}
-        for task_id, team in self.teams.items():
-            before = team.value() if team.size else 0.0
-            team.define(listed.get(task_id, team.task), self.utility)
-            after = team.value() if team.size else 0.0
-            self._earn(None if before is None or after is None else after - before)
-        for task in listed.values():
-            if task.id in self.teams or task.id not in self._listed:
-                self._open(task)
-        for task_id in (self._listed - listed.keys()) & self.teams.keys():
-            self._pass_time(self._now)
-            if task_id in self.teams:
-                self._close(task_id)
-        self._listed = set(listed)
+        self._steps.append(partial(self._take_file, plan.market, plan.id))
+
+    def note_adoption(self, adoption: Adoption) -> None:
+        super().note_adoption(adoption)
+        self._steps.append(partial(setattr, self._notices, "plan", adoption.plan))
 
     def team_for(self, task: str) -> Team | None:
-        return self.teams.get(task)
+        return self._ledger.open_team(task)
+
+    def add_seat(self, team: Team, seat: Held) -> None:
+        self.seating.add(team, seat, self.findings)
+        self._ledger.seated(team, seat)
+
+    def apply(self, event: Event, time: float, error: str | None, readable: bool = True) -> None:
+        if self.types is None:
+            self._judge(event, error, ["unknown_market"])
+        elif error == "unknown_market":
+            self.findings.unchecked["dead letters of a node that could not use their plan"] += 1
+        else:
+            self._steps.append(partial(self._apply, self.types, event, time, error, readable))
+            if self._first_pins is not None and isinstance(event, Pinned):
+                self._first_pins.add(event.id)
 
     def decide(
-        self, arrival: Arrival, time: float, before: Sequence[Released], decision: Decision
+        self, arrival: Arrival, time: float, before: Sequence[Written], decision: Decision
     ) -> None:
-        self._pass_time(time)
-        if before or self._owed:
-            self._settle([(release, True) for release in before])
-        self._inherits = False
-        if self.adoption is None or decision.plan != self.adoption.plan or self.types is None:
+        notices = self._notices
+        if before or self._steps:
+            self._catch_up([written._replace(early=True) for written in before])
+        ledger = self._ledger
+        if self.types is not None:
+            notices.pass_time(time)
+        if earlier := ledger.wait_of.get(arrival.worker or ""):
+            ledger.end_wait(earlier, "replaced")
+        notices.settle()
+        self._first_pins = None
+        if decision.plan != notices.plan or self.types is None:
             message = f"it was decided by the plan {quoted(decision.plan)}, which was not in force"
-            self.flag("outcome", f"arrival {quoted(arrival.id)}", message)
-        self._arrivals += 1
-        for task, seat in self.seat(arrival, decision):
-            self._earn(seat.gain)
-            if self._accept_within:
-                seat.expires = self._now + self._accept_within
-                heapq.heappush(self._agenda, (seat.expires, _OFFER, next(self._order), task, seat))
+            self.flag_arrival(arrival.id, [("outcome", message)])
+        ledger.arrivals += 1
+        if (worker := self.seat(arrival, decision)) and worker.wait:
+            free = worker.capacity - len(decision.tasks)
+            ledger.start_wait(Stay(arrival.id, arrival.worker, worker, ledger.now, free))
 
-    def apply(self, event: Event, time: float, error: str | None) -> None:
-        if error == "unknown_market" and self.types is not None:
-            self.findings.unchecked["dead letters of a node that could not use their plan"] += 1
-            return
-        self._pass_time(time)
-        due = self._refusal(event)
-        # A node may lack a utility, or find that a decision would not fit in a record.
-        if error != due and (due or error not in ("utility_failed", "too_large")):
-            was, should = (f"a dead letter ({code})" if code else "served" for code in (error, due))
-            self.flag("outcome", f"event {quoted(event.id)}", f"it was {was}, and not {should}")
-        if error or due:
-            return
-        if isinstance(event, TaskOpened):
-            self._open(event.task)
-        elif isinstance(event, TaskClosed):
-            self._close(event.task)
-        elif isinstance(event, Accepted | Declined) and (seat := self._answered(event)):
-            seat.expires = None
-            if isinstance(event, Declined):
-                self._release(event.task, seat, "declined")
-
-    def finish(self, releases: Sequence[Written], state: State | None) -> None:
-        self._settle([(w.record, w.early) for w in releases if isinstance(w.record, Released)])
+    def finish(self, rest: Sequence[Written], state: State | None) -> None:
+        self._catch_up(rest if state is None else _known_to(state, rest))
+        self._notices.settle()
         if (state is None) != (self.types is None):
             self.flag("state", "stored state", "it has no plan" if state else "it is missing")
         elif state is not None:
-            for difference in self._differences(state):
+            for difference in differences(state, self._ledger, self._notices.plan):
                 self.flag("state", "stored state", difference)
+            if not self._ledger.earned_known:
+                why = "markets' total utility, which needs a user's own utility"
+                self.findings.unchecked[why] += 1
 
-    def _differences(self, state: State) -> Iterator[str]:
-        figures = (
-            ("plan", state.plan, self.adoption and self.adoption.plan),
-            ("count of arrivals", state.progress.arrivals, self._arrivals),
-            ("time", state.progress.now, self._now),
-        )
-        for name, stored, implied in figures:
-            if stored != implied:
-                yield f"its {name} is {quoted(stored)}, but the log implies {quoted(implied)}"
-        if not self._earned_known:
-            self.findings.unchecked["markets' total utility, which needs a user's own utility"] += 1
-        elif not close(earned := state.progress.utility, self._earned, self._turnover):
-            yield f"its utility is {earned:.9g}, but the log adds up to {self._earned:.9g}"
-        for task in sorted({*state.tasks, *state.teams, *self.teams}):
-            team = self.teams.get(task)
-            if team is None or task not in state.tasks:
-                yield f"task {quoted(task)} should be {'closed' if team is None else 'open'}"
-                continue
-            if team.task != state.tasks[task]:
-                yield f"task {quoted(task)} differs from the one that was opened"
-            seats = Counter(
-                (s.arrival, s.worker, s.member, s.gain, s.expires)
-                for s in state.teams.get(task, ())
-            )
-            seats.subtract(
-                (s.arrival, s.person, s.worker.member, s.gain, s.expires) for s in team if s.worker
-            )
-            if wrong := sorted({seat[0] for seat, surplus in seats.items() if surplus}):
-                yield f"the team of task {quoted(task)} differs from the log in {quoted(wrong)}"
+    def _catch_up(self, records: Sequence[Written]) -> None:
+        if self._first_pins is not None:
+            records = [w for w in records if w.record.arrival in self._first_pins]
+        self._notices.queue += records
+        for step in self._steps:
+            self._notices.take_what_fits()
+            step()
+        self._steps.clear()
+        self._notices.take_what_fits()
 
-    def _refusal(self, event: Event) -> str | None:
-        if self.types is None:
-            return "unknown_market"
-        if isinstance(event, Arrival) and self.types.resolve(event) is None:
-            return "invalid_event" if event.type is None else "unknown_type"
-        if isinstance(event, TaskOpened):
-            if any(task_problems(event.task)):
-                return "invalid_event"
-            if event.task.id in self.teams:
-                return "task_exists"
-            return "deadline_passed" if event.task.closes_at <= self._now else None
-        if isinstance(event, TaskClosed | Accepted | Declined) and event.task not in self.teams:
-            return "unknown_task"
-        if isinstance(event, Accepted | Declined) and self._answered(event) is None:
-            return "unknown_assignment"
-        return None
+    def _end_round(self) -> None:
+        self._ledger.end_round()
+        self._notices.ledger = Ledger(self._notices.owed)
+        self.seating = self._ledger.seating
 
-    def _answered(self, event: Accepted | Declined) -> Held | None:
-        return self.teams[event.task].seat_of(event.arrival)
+    def _take_file(self, market: Market, plan: str) -> None:
+        self._notices.plan, ledger = plan, self._ledger
+        for task in ledger.take_file(market):
+            while ledger.due <= ledger.now:
+                ledger.fire()
+            if team := ledger.open_team(task):
+                ledger.close(team)
 
-    def _pass_time(self, time: float) -> None:
-        if time > self._now and self.types is not None:
-            self._now = time
-        while self._agenda and self._agenda[0][0] <= self._now:
-            *_, task, entry = heapq.heappop(self._agenda)
-            if (team := self.teams.get(task)) is None:
-                continue
-            if entry is team.task:
-                self._close(task)
-            elif isinstance(entry, Held) and entry.expires is not None and team.holds(entry):
-                self._release(task, entry, "expired")
+    def _apply(
+        self, types: WorkerTypes, event: Event, time: float, error: str | None, readable: bool
+    ) -> None:
+        self._notices.pass_time(time)
+        ledger = self._ledger
+        right = right_answers(ledger, types, event) if readable else ["invalid_event"]
+        self._judge(event, error, right)
+        if error or None not in right:
+            return
+        if isinstance(event, TaskOpened | TaskUpdated):
+            ledger.put(event.task)
+        elif isinstance(event, TaskClosed):
+            ledger.close(ledger.teams[event.task], event.cancel)
+        elif isinstance(event, Left):
+            ledger.end_wait(ledger.waits[event.arrival], "left")
+        elif isinstance(event, Pinned):
+            self._pin(event, ledger.teams[event.task])
+        elif isinstance(event, Accepted | Declined):
+            team = ledger.teams[event.task]
+            if seat := team.seat_of(event.arrival):
+                seat.expires = None
+                if isinstance(event, Declined):
+                    ledger.release(team, seat, "declined")
 
-    def _open(self, task: Task) -> None:
-        if task.id not in self.teams:
-            self.teams[task.id] = Team(task, self.utility)
-        if task.deadline is not None:
-            heapq.heappush(
-                self._agenda, (task.closes_at, _DEADLINE, next(self._order), task.id, task)
-            )
+    def _judge(self, event: Event, error: str | None, right: Sequence[str | None]) -> None:
+        if error not in right and not (None in right and error in _UNFORESEEN):
+            was, due = (f"a dead letter ({c})" if c else "served" for c in (error, right[0]))
+            self.flag("outcome", f"event {quoted(event.id)}", f"it was {was}, and not {due}")
 
-    def _close(self, task: str) -> None:
-        for seat in [seat for seat in self.teams[task] if seat.expires is not None]:
-            self._release(task, seat, "task_closed")
-        del self.teams[task]
+    def _pin(self, pin: Pinned, team: Team) -> None:
+        record, role = self._notices.take_pin(pin.id), role_of(pin, team)
+        if record is None:
+            self.flag_arrival(pin.id, [("outcome", "it is a pin, but has no assignment")])
+            return
+        self.flag_arrival(pin.id, self._notices.faults(record, pin.worker, None))
+        for given in record.tasks:
+            if (given.task, given.role) != (pin.task, role):
+                self.flag_arrival(pin.id, [("outcome", "it was pinned to another task or role")])
+            worker = pinned_worker(pin)
+            self.give(Held(pin.id, pin.worker, worker, given.role, given.gain, True), given)
 
-    def _release(self, task: str, seat: Held, reason: ReleaseReason) -> None:
-        team = self.teams[task]
-        team.remove(seat)
-        lost = team.gain(seat.worker) if seat.worker else None
-        self._earn(None if lost is None else -lost)
-        self._owed[seat.arrival, task, reason] += 1
 
-    def _earn(self, change: float | None) -> None:
-        self._earned_known &= change is not None
-        self._earned += change or 0.0
-        self._turnover += abs(change or 0.0)
-
-    def _settle(self, releases: Sequence[tuple[Released, bool]]) -> None:
-        """Each release comes with whether it must be one of those owed by now."""
-        for release, binding in releases:
-            key = release.arrival, release.task, release.reason
-            if self._owed[key]:
-                self._owed[key] -= 1
-            elif binding and not self._inherits:
-                self._flag_release(*key, "is written, but nothing called for it")
-        for arrival, task, reason in self._owed.elements():
-            self._flag_release(arrival, task, reason, "is missing")
-        self._owed.clear()
-
-    def _flag_release(self, arrival: str, task: str, reason: str, fault: str) -> None:
-        message = f"its release from task {quoted(task)} ({reason}) {fault}"
-        self.flag("release", f"arrival {quoted(arrival)}", message)
+def _known_to(state: State, rest: Sequence[Written]) -> Sequence[Written]:
+    """An assignment that came late may be that of a later event at the state's last instant."""
+    now = state.progress.now
+    released = {(r.arrival, r.task) for r, _, _ in rest if type(r) is Released and r.time == now}
+    for at, (record, _, early) in enumerate(rest):
+        if not early and isinstance(record, Assigned) and record.time == now:
+            for given in record.tasks:
+                held = any(s.arrival == record.arrival for s in state.teams.get(given.task, ()))
+                if not held and (record.arrival, given.task) not in released:
+                    return rest[:at]
+    return rest

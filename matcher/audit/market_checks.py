@@ -45,16 +45,13 @@ class MarketChecks:
         while self._adoptions and self._adoptions[0].offset <= offset:
             adoption = self._adoptions.popleft()
             check = self.open[adoption.market] = self._adopt(self.of(adoption.market), adoption)
-            check.adoption = adoption
+            check.note_adoption(adoption)
 
     def lose_track(self, market: str, why: str) -> None:
         if isinstance(check := self.of(market), FullHistory):
             partial = self.open[market] = self._partial(market, why)
-            partial.adoption, partial.types, partial.utility = (
-                check.adoption,
-                check.types,
-                check.utility,
-            )
+            partial.adoption = check.adoption
+            partial.read_plan(check.plan)
 
     def _adopt(self, check: MarketCheck, new: Adoption) -> MarketCheck:
         old = check.adoption

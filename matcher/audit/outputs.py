@@ -1,4 +1,4 @@
-"""What a node wrote for one partition: decisions, releases, dead letters and forwarded copies."""
+"""What a node wrote for one partition: its records, dead letters and forwarded copies."""
 
 from array import array
 from collections import Counter, defaultdict, deque
@@ -12,9 +12,9 @@ from matcher.audit.market_check import Written
 from matcher.kafka.dead_letters import DeadLetter, Place
 from matcher.kafka.record_batches import Incoming
 from matcher.kafka.times import carried_time, time_of
-from matcher.model.events import Decision, Released
+from matcher.model.events import Decision, Record
 
-_decode_record = msgspec.json.Decoder(Decision | Released).decode
+_decode_record = msgspec.json.Decoder(Record).decode
 _decode_letter = msgspec.json.Decoder(DeadLetter).decode
 _UNREADABLE = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
 
@@ -73,7 +73,7 @@ class Assignments:
             try:
                 record = _decode_record(raw.value or b"")
             except _UNREADABLE:
-                message = "it is neither a decision nor a release"
+                message = "it is no record that a node writes"
                 self._findings.add("outcome", self.log.place(raw.offset), message)
                 continue
             self.count += 1
@@ -90,6 +90,7 @@ class Assignments:
 class Letter(NamedTuple):
     error: str
     offset: int
+    names_edition: bool
 
 
 def read_letters(log: PartitionLog, findings: Findings) -> dict[Place, Letter]:
@@ -104,7 +105,7 @@ def read_letters(log: PartitionLog, findings: Findings) -> dict[Place, Letter]:
         if letter.part == 0:
             if letter.place in letters:
                 findings.add("outcome", log.place(raw.offset), "its event has another dead letter")
-            letters[letter.place] = Letter(letter.error, raw.offset)
+            letters[letter.place] = Letter(letter.error, raw.offset, "edition" in letter.message)
     return letters
 
 

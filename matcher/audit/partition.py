@@ -7,14 +7,15 @@ from matcher.audit.market_check import MarketCheck, Written
 from matcher.audit.market_checks import FindPlan, MarketChecks
 from matcher.audit.outputs import Assignments, Forwards, PartitionLog, read_letters
 from matcher.audit.partial_history import PartialHistory
+from matcher.audit.readings import AsRead
 from matcher.audit.served_ids import FORGOTTEN_IDS, PROMISED_IDS, ServedIds
 from matcher.audit.times_used import TimesUsed
 from matcher.errors import quoted
 from matcher.kafka.dead_letters import Place, origin_of
 from matcher.kafka.record_batches import Incoming
 from matcher.kafka.topics import home_partition
-from matcher.model.event_reader import decode_events
-from matcher.model.events import Arrival, Decision, Event, Rejection, Released, Tick
+from matcher.model.event_reader import read_newest
+from matcher.model.events import Arrival, Decision, Event, Rejection, Tick
 from matcher.store.state_records import StoredPartition
 
 # What a node may answer to any event. None of them reaches the market, or moves its time.
@@ -80,7 +81,7 @@ class Walk:
         if error in ("engine_failed", "market_set_aside"):
             self._findings.unchecked[f"whether a node was right to answer {error}"] += 1
         try:
-            (event,) = decode_events([record.value], 1)
+            event, edition = read_newest(record.value)
         except Exception:  # as it did in the node
             if error != "engine_failed" and not unsure:
                 self._flag(record, "reading it fails, but it has no such dead letter")
@@ -90,6 +91,9 @@ class Walk:
                 self._give_up()
             elif error not in (event.error, "corrupt_batch"):
                 self._flag(record, f"it is unreadable ({event.error}), but has no such dead letter")
+            return
+        read = AsRead(record.value, event, edition)
+        if read.stopped_older_node(letter):
             return
         home = home_partition(event.market, self._partition.count)
         if home != place.partition:
@@ -103,7 +107,7 @@ class Walk:
         elif error == "id_reused":
             self._check_reuse(record, event)
         elif error not in _NEVER_SERVED:
-            self._serve_once(record, event, error, unsure)
+            self._serve_once(record, read, error, unsure)
 
     def _check_reuse(self, record: Incoming, event: Event) -> None:
         if self._counted and self._served.age(event.market, event.id) is None:
@@ -111,26 +115,32 @@ class Walk:
         elif self._counted and self._served.is_retry(event):
             self._flag(record, f"{quoted(event.id)} is a duplicate, but also a dead letter")
 
-    def _serve_once(self, record: Incoming, event: Event, error: str | None, unsure: bool) -> None:
+    def _serve_once(self, record: Incoming, read: AsRead, error: str | None, unsure: bool) -> None:
+        event = read.event
         age = None if isinstance(event, Tick) else self._served.age(event.market, event.id)
         if age is None or age >= FORGOTTEN_IDS or (age >= PROMISED_IDS and error):
-            self._serve(record, event, error, unsure)
+            self._serve(record, read, error, unsure)
         elif age >= PROMISED_IDS and not isinstance(event, Arrival):
             self._checks.lose_track(event.market, "an id recurs just as it is being forgotten")
             self._counted = False
-            self._serve(record, event, error, unsure=True)
+            self._serve(record, read, error, unsure=True)
         elif age >= PROMISED_IDS and self._assignments.comes_next(event.market, event.id):
-            self._serve(record, event, error, unsure)
+            self._serve(record, read, error, unsure)
         elif not error:
             self._duplicates += 1
             self._findings.outcomes["duplicates"] += 1
         elif self._whole:
             self._flag(record, f"{quoted(event.id)} is a duplicate, but also a dead letter")
 
-    def _serve(self, record: Incoming, event: Event, error: str | None, unsure: bool) -> None:
-        check, time = self._checks.of(event.market), self._partition.times.of(record)
-        if error is not None:
-            check.apply(event, time, error)
+    def _serve(self, record: Incoming, read: AsRead, error: str | None, unsure: bool) -> None:
+        check, time = self._checks.of(read.event.market), self._partition.times.of(record)
+        event = read.under(check.edition)
+        if event is None and unsure:
+            self._give_up()
+        elif event is None and error is None:
+            self._flag(record, f"edition {check.edition} cannot read it, but it is no dead letter")
+        elif event is None or error is not None:
+            check.apply(event or read.event, time, error, readable=event is not None)
         elif isinstance(event, Arrival):
             self._decide(record, check, event, time, unsure)
         elif isinstance(check, PartialHistory) and (
@@ -162,8 +172,7 @@ class Walk:
         assert isinstance(decision, Decision)
         if taken:
             self._pass_over(check, taken)
-        releases = [w.record for w in taken if isinstance(w.record, Released)]
-        check.decide(arrival, time, releases, decision)
+        check.decide(arrival, time, taken, decision)
         self._matched.add(arrival.market)
         self._served.add(arrival)
         self._findings.outcomes["decided"] += 1
