@@ -51,6 +51,12 @@ groups:
         annotations:
           summary: Events keep being refused as {{ $labels.error }}.
 
+      - alert: MatcherMarketSetAside
+        expr: matcher_market_set_aside > 0
+        labels: {severity: critical}
+        annotations:
+          summary: Market {{ $labels.market }} is set aside, and its events are dead letters.
+
       # This and the next often happen before a node's first scrape, which increase() would miss.
       - alert: MatcherInputMissed
         expr: >-

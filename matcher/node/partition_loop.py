@@ -179,8 +179,8 @@ class PartitionLoop:
             state_end = self._transactions.reached[shared.topics.state, self._partition]
             step = partial(state.serve, work, state_end)
             self._matched = math.inf
-            slow = _is_large(work) or bool(self._markets.faults.suspects)
-            await shared.app.deliver(self._partition, step, slow=slow)
+            suspect = not self._markets.faults.suspects.keys().isdisjoint(work.events.markets)
+            await shared.app.deliver(self._partition, step, slow=suspect or _is_large(work))
             self._matched = time.monotonic()
             self._uncommitted.append(work)
             self._between_batches = True

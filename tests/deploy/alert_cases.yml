@@ -92,6 +92,18 @@ tests:
 
   - interval: 1m
     input_series:
+      - {series: 'matcher_market_set_aside{market="m"}', values: 0x20 1x40}
+    alert_rule_test:
+      - {alertname: MatcherMarketSetAside, eval_time: 19m}
+      - alertname: MatcherMarketSetAside
+        eval_time: 45m
+        exp_alerts:
+          - exp_labels: {severity: critical, market: m}
+            exp_annotations:
+              summary: Market m is set aside, and its events are dead letters.
+
+  - interval: 1m
+    input_series:
       - {series: 'matcher_missed_offsets_total{instance="a"}', values: _x25 70x100}
       - {series: 'matcher_missed_offsets_total{instance="b"}', values: 0x125}
     alert_rule_test:

@@ -61,7 +61,7 @@ def poison():
 
     With no known step, `process` fails. A market named `sick-…` fails as its name says.
     """
-    steps = ("delta", "encoded_snapshot", "figures")
+    steps = ("delta", "figures")
     start, process, read = Engine.__init__, Engine.process, EventBatch.read
 
     def started(self, prepared, state=None):
@@ -85,6 +85,7 @@ def poison():
             elif step == "huge":
                 outcome.json_lines = lambda: b"x" * 2_000_000 + b"\n"
             else:
+                time.sleep(0.02 if step == "slowly" else 0)
                 raise RuntimeError("planted in process")
         return outcome
 

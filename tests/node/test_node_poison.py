@@ -76,10 +76,21 @@ def test_a_deadline_in_the_year_9999_is_a_dead_letter(shared):
 
 def test_a_flood_of_poison_is_served_in_short_batches_and_sets_nothing_aside(shared):
     plan, good = shared.publish(plan_of("flood")), arrivals(range(3), "flood")
-    bad = [good[0] | {"id": f"poison-{n}"} for n in range(200)]
+    bad = [good[0] | {"id": f"poison-slowly-{n}"} for n in range(100)]
     shared.produce([*bad, *good])
     assert answers(shared, "flood", 3) == in_process(plan, good)
-    assert letters(shared, "flood", 200) == [(event["id"], "engine_failed") for event in bad]
+    assert letters(shared, "flood", 100) == [(event["id"], "engine_failed") for event in bad]
+    assert "batches will be short" in shared.node.output
+
+
+def test_an_engine_that_raises_for_its_gauges_is_made_anew(shared):
+    plan, events = shared.publish(plan_of("gauges")), arrivals(range(4), "gauges")
+    events[1]["id"] = "poison-figures"
+    shared.produce(events[:2])
+    wait_for_metric(shared.node, "actual_arrivals", 2, market="gauges")
+    shared.produce(events[2:])
+    assert answers(shared, "gauges", 4) == in_process(plan, events)
+    assert 'Market "gauges" raised ZeroDivisionError' in shared.node.output
 
 
 def test_a_market_whose_plan_fails_is_set_aside_until_it_has_another(shared):
