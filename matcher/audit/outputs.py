@@ -9,7 +9,7 @@ import msgspec
 
 from matcher.audit.findings import Findings
 from matcher.audit.market_check import Written
-from matcher.kafka.dead_letters import DeadLetter, Place
+from matcher.kafka.dead_letters import DeadLetter, EventPlace
 from matcher.kafka.record_batches import Incoming
 from matcher.kafka.times import carried_time, time_of
 from matcher.model.events import Decision, Record
@@ -93,9 +93,9 @@ class Letter(NamedTuple):
     names_edition: bool
 
 
-def read_letters(log: PartitionLog, findings: Findings) -> dict[Place, Letter]:
+def read_letters(log: PartitionLog, findings: Findings) -> dict[EventPlace, Letter]:
     """The dead letters, by the event whose outcome they are."""
-    letters: dict[Place, Letter] = {}
+    letters: dict[EventPlace, Letter] = {}
     for raw in log.records:
         try:
             letter = _decode_letter(raw.value or b"")
@@ -116,11 +116,11 @@ class Forwards:
         self._copies: Counter[int] = Counter()
         self._expected = array("q")
 
-    def expect(self, origin: Place, record: Incoming, home: int, copies: int) -> None:
+    def expect(self, origin: EventPlace, record: Incoming, home: int, copies: int) -> None:
         marks = (_mark(origin, record, home, time) for time in (max(time_of(record), 0), None))
         self._expected.extend((*origin, home, copies, *marks))
 
-    def found(self, origin: Place, record: Incoming, partition: int) -> None:
+    def found(self, origin: EventPlace, record: Incoming, partition: int) -> None:
         self._copies[_mark(origin, record, partition, carried_time(record.headers))] += 1
 
     def check(self, topic: str, partial: set[int], findings: Findings) -> None:
@@ -136,5 +136,5 @@ class Forwards:
                 findings.add("outcome", place, message)
 
 
-def _mark(origin: Place, record: Incoming, home: int, time: int | None) -> int:
+def _mark(origin: EventPlace, record: Incoming, home: int, time: int | None) -> int:
     return hash((origin, home, record.value, time))

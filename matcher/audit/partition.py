@@ -11,7 +11,7 @@ from matcher.audit.readings import AsRead
 from matcher.audit.served_ids import FORGOTTEN_IDS, PROMISED_IDS, ServedIds
 from matcher.audit.times_used import TimesUsed
 from matcher.errors import quoted
-from matcher.kafka.dead_letters import Place, origin_of
+from matcher.kafka.dead_letters import EventPlace, origin_of
 from matcher.kafka.record_batches import Incoming
 from matcher.kafka.topics import home_partition
 from matcher.model.event_reader import read_newest
@@ -73,7 +73,7 @@ class Walk:
         return self._events.first > 0 and self._served.count < FORGOTTEN_IDS
 
     def _account_for(self, record: Incoming) -> None:
-        place, outcomes = Place(self._partition.number, record.offset), self._findings.outcomes
+        place, outcomes = EventPlace(self._partition.number, record.offset), self._findings.outcomes
         letter = self._letters.pop(place, None)
         error, unsure = letter and letter.error, not letter and record.offset < self._letters_from
         if letter:

@@ -22,7 +22,7 @@ def command(
     limit: Annotated[int | None, typer.Option(min=1, help="Stop after this many.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON record a line.")] = False,
 ) -> None:
-    """Follow decisions and releases. Dead letters go to standard error."""
+    """Follow decisions and the other records. Dead letters go to standard error."""
     import sys
 
     import msgspec

@@ -26,9 +26,6 @@ class EventPlace(NamedTuple):
     offset: int
 
 
-Place = EventPlace
-
-
 class DeadLetter(Struct, omit_defaults=True):
     """An event that could not be served, where it was first written, and its original bytes.
 

@@ -1,6 +1,7 @@
 """The markets as their committed state shows them."""
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,11 +10,20 @@ from msgspec import Struct
 from matcher.kafka.connection import Connection
 from matcher.kafka.protocol import Link
 from matcher.kafka.topics import find_topics
+from matcher.model.market import Task
 from matcher.model.plan import Plan
-from matcher.model.state import State
+from matcher.model.state import Seat, State
 from matcher.store.plan_index import PlanIndex
 from matcher.store.plan_topic import open_plans, unknown_market
 from matcher.store.state_reader import read_state
+
+
+class RoleSlots(Struct):
+    """The slots of one role, over the open tasks. Unbounded roles have no free ones."""
+
+    role: str | None
+    filled: int = 0
+    free: int = 0
 
 
 class Summary(Struct, kw_only=True):
@@ -34,6 +44,13 @@ class Summary(Struct, kw_only=True):
     filled_slots: int = 0
     free_slots: int = 0
     pending_offers: int = 0
+    roles: list[RoleSlots] = []
+    waiting_workers: int = 0
+    """Arrivals that wait with capacity to spare."""
+    tasks_under_way: int = 0
+    closed_tasks: int = 0
+    closed_short: int = 0
+    mean_fill_seconds: float | None = None
 
 
 @dataclass
@@ -65,6 +82,7 @@ async def read_status(
         if state is not None:
             summary = _live(state, topics.home(market), index)
         elif plan is not None:
+            roles = _slots_by_role(plan.market.tasks, {})
             summary = Summary(
                 market=market,
                 status="retired" if plan.retired else "waiting",
@@ -72,7 +90,8 @@ async def read_status(
                 round=plan.round,
                 plan=plan.id,
                 open_tasks=len(plan.market.tasks),
-                free_slots=sum(task.capacity or 0 for task in plan.market.tasks),
+                free_slots=sum(role.free for role in roles),
+                roles=roles,
             )
         elif only is None:
             continue
@@ -95,7 +114,7 @@ async def _first_plan(index: PlanIndex, market: str) -> Plan | None:
 
 def _live(state: State, partition: int, index: PlanIndex) -> Summary:
     wanted = index.wanted(state.market, state.origin)
-    seats = [seat for team in state.teams.values() for seat in team]
+    roles, progress = _slots_by_role(state.tasks.values(), state.teams), state.progress
     return Summary(
         market=state.market,
         status="live",
@@ -103,13 +122,28 @@ def _live(state: State, partition: int, index: PlanIndex) -> Summary:
         round=state.round,
         plan=state.plan,
         next_plan=wanted.plan if wanted and wanted.plan != state.plan else None,
-        arrivals=state.progress.arrivals,
-        utility=state.progress.utility,
+        arrivals=progress.arrivals,
+        utility=progress.utility,
         open_tasks=len(state.tasks),
-        filled_slots=len(seats),
-        free_slots=sum(
-            max(0, (task.capacity or 0) - len(state.teams.get(task.id, ())))
-            for task in state.tasks.values()
-        ),
-        pending_offers=sum(seat.expires is not None for seat in seats),
+        filled_slots=sum(role.filled for role in roles),
+        free_slots=sum(role.free for role in roles),
+        pending_offers=sum(s.expires is not None for team in state.teams.values() for s in team),
+        roles=roles,
+        waiting_workers=sum(wait.free > 0 for wait in state.waits.values()),
+        tasks_under_way=len(state.under_way),
+        closed_tasks=progress.closed,
+        closed_short=progress.closed_short,
+        mean_fill_seconds=progress.fill_seconds / progress.fills if progress.fills else None,
     )
+
+
+def _slots_by_role(tasks: Iterable[Task], teams: Mapping[str, Sequence[Seat]]) -> list[RoleSlots]:
+    slots: dict[str | None, RoleSlots] = {}
+    for task in tasks:
+        filled = Counter(seat.role for seat in teams.get(task.id, ()))
+        for part in task.parts:
+            role = task.role_id(part)
+            total = slots.setdefault(role, RoleSlots(role))
+            total.filled += filled[role]
+            total.free += max(0, (part.capacity or 0) - filled[role])
+    return list(slots.values())
