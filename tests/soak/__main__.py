@@ -6,6 +6,7 @@ The seed fixes the markets and the order of the faults. Where they land in the t
 import argparse
 import json
 import random
+import re
 import shutil
 import tempfile
 import time
@@ -21,6 +22,7 @@ from tests.soak.traffic import Traffic, plan_for
 
 PARTITIONS = 6
 EVENTS_PER_ARRIVAL = 1.15
+PLANTED_TRACEBACK = re.compile(r'the event "poison-.*\n(?:\D.*\n|\n)*')
 
 
 def parse_options():
@@ -109,7 +111,10 @@ class Soak:
         start = time.monotonic()
         audit = self.kafka.assert_clean_audit()
         seconds, outcomes = time.monotonic() - start, audit["outcomes"]
-        assert not audit["unchecked"], audit["unchecked"]
+        # The audit cannot know what makes an engine raise. Only the planted poison may.
+        for gap in audit["unchecked"]:
+            assert "engine_failed" in gap["what"], gap
+            assert gap["count"] <= load.traffic.sent["poison"], gap
         # The audit takes the log as given. These tie it to what was sent, and what a consumer saw.
         first_hand = sum(outcomes.values()) - outcomes["forwarded"]
         assert first_hand == load.traffic.sent.total() + self.ticks() - audit["waiting"], audit
@@ -119,7 +124,13 @@ class Soak:
             p.output.count("Published plan") for p in self.kafka.processes
         )
         for process in self.kafka.processes:
-            assert "Traceback" not in process.output, f"{process.log} has a traceback"
+            output = PLANTED_TRACEBACK.sub("", process.output)
+            assert "Traceback" not in output, f"{process.log} has a traceback"
+            assert "SET ASIDE" not in output, f"{process.log} has set a market aside"
+        assert not load.failures, load.failures[:3]
+        letters = Counter(
+            json.loads(message.value())["error"] for message in self.kafka.messages("dead-letters")
+        )
         print()
         for title, counts in (
             (f"{self.faults.total()} faults", self.faults),
@@ -127,10 +138,11 @@ class Soak:
             ("Plans", self.changes),
             ("Sent", load.traffic.sent),
             ("Received", load.seen),
+            ("Records of dead letters", letters),
             ("Audited", Counter(outcomes)),
         ):
             print(f"{title}: {', '.join(f'{n:,} {name}' for name, n in counts.most_common())}.")
-        print(f"The audit took {seconds:.0f} s, checked everything and found no violation.")
+        print(f"The audit took {seconds:.0f} s, checked all but the poison and found no violation.")
 
     def ticks(self):
         """Nodes write these themselves."""

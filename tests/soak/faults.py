@@ -5,6 +5,7 @@ import time
 from collections import Counter
 
 from tests.clusters import quota
+from tests.node.nodes import with_fault
 from tests.real_kafka import wait_for
 
 SESSION_SECONDS = 6
@@ -142,7 +143,8 @@ class Chaos:
         return self.nodes.pop(self._rng.randrange(len(self.nodes)))
 
     def _add_node(self):
-        self.nodes.append(self._kafka.start_node("--session-timeout", SESSION_SECONDS, ready=False))
+        how = {"launcher": with_fault("poison", "engine"), "ready": False}
+        self.nodes.append(self._kafka.start_node("--session-timeout", SESSION_SECONDS, **how))
 
     def _replanner(self, market):
         return self._kafka.start("replan", market, "--follow", "--interval", 10)

@@ -48,6 +48,8 @@ class Load(threading.Thread):
             if message.error() is None:
                 record = json.loads(message.value())
                 self.seen[record["reason"] if record["event"] == "released" else "decisions"] += 1
+                if record["arrival"].startswith("poison"):
+                    self.failures.append(f"poison was served: {record}")
                 for given in record.get("tasks", ()):
                     self.seen["assignments"] += 1
                     self.traffic.offers.append((record["market"], record["arrival"], given["task"]))

@@ -13,7 +13,8 @@ SKILLS = [f"skill {number}" for number in range(16)]
 TYPES = [f"type-{number}" for number in range(12)]
 BAD_RECORDS = [None, b"", b"\xff\xfe", b"{", b"[" * 200, b'{"id": 1}', b" " * 70_000]
 LARGE_BYTES = 800_000
-POISONED_TASKS = [
+PLANTED_STEPS = ("process", "delta", "json_lines")
+EXTREME_TASKS = [
     {"deadline": "9999-12-31T23:59:59-05:00"},
     {"deadline": "0001-01-01T00:00:00+14:00"},
     {"deadline": 1e300},
@@ -71,13 +72,19 @@ class Traffic:
             self._added.append(("large bad records", rng.randrange(self.partitions), value))
 
     def add_poison(self, rng):
-        """Sound JSON with extreme values. Each may be served or refused, but must stop nothing."""
-        for extreme in POISONED_TASKS:
-            name = f"poison-{rng.getrandbits(64):x}"
+        """Arrivals on which the nodes' engine is made to raise, and tasks with extreme values."""
+        events = [
+            {"id": f"poison-{step}-{rng.getrandbits(64):x}", "type": rng.choice(TYPES)}
+            for step in PLANTED_STEPS
+        ]
+        for extreme in EXTREME_TASKS:
+            name = f"extreme-{rng.getrandbits(64):x}"
             task = {"id": name, **_needs(rng), **extreme}
-            event = {"event": "task_opened", "id": name, "market": rng.choice(self.markets)}
-            value = json.dumps(event | {"task": task}).encode()
-            self._added.append(("poison", rng.randrange(self.partitions), value))
+            events.append({"event": "task_opened", "id": name, "task": task})
+        for event in events:
+            value = json.dumps(event | {"market": rng.choice(self.markets)}).encode()
+            kind = "extreme tasks" if "task" in event else "poison"
+            self._added.append((kind, rng.randrange(self.partitions), value))
 
     def records(self, count, now):
         rng = self._rng
