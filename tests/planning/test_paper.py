@@ -1,4 +1,4 @@
-"""The paper's constants, from its formulas, and the page that maps it to the code."""
+"""The planner's floors against the paper's formulas, and the page that maps it to the code."""
 
 import ast
 import math
@@ -10,6 +10,8 @@ import pytest
 from scipy.integrate import quad
 from scipy.special import pdtr
 from scipy.stats import poisson
+
+from matcher.planning.floors import BOUNDED_COVERAGE, SUBMODULAR, UNBOUNDED_COVERAGE
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -27,13 +29,13 @@ def big_phi(b):
 def test_h_has_its_minimum_of_0_580_at_2():
     assert min(range(101), key=big_h) == 2
     assert big_h(2) == pytest.approx((19 - 67 / math.e**3) / 27)
-    assert 0.580 <= big_h(2) < 0.581
-    assert big_h(0) == pytest.approx(1 - 1 / math.e)
+    assert BOUNDED_COVERAGE <= big_h(2) < BOUNDED_COVERAGE + 0.001
+    assert big_h(0) == pytest.approx(UNBOUNDED_COVERAGE)
 
 
 def test_phi_has_its_minimum_of_0_436_at_4():
     assert min(range(2, 1001), key=big_phi) == 4
-    assert 0.436 <= big_phi(4) < 0.437
+    assert SUBMODULAR <= big_phi(4) < SUBMODULAR + 0.001
 
 
 @pytest.mark.parametrize("page", ["paper.md", "offline.md"])
