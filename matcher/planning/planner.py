@@ -20,6 +20,7 @@ from matcher.planning.lp.online_lp import relax
 from matcher.planning.lp.online_problem import OnlineProblem, Relaxation
 from matcher.planning.prices import balance
 from matcher.planning.spot_check import spot_check
+from matcher.planning.waiting import bound_with_waiting
 from matcher.policies.board import Board
 
 
@@ -70,7 +71,9 @@ def solve_plan(
 def _with_solution(draft: Plan, problem: OnlineProblem, setting: Setting, lp: Relaxation) -> Plan:
     graph, used = problem.graph, np.flatnonzero(lp.x > 0)
     earned = max(0.0, setting.state.progress.utility) if setting.state else 0.0
-    floor = proven_floor(draft.market, draft.policy, lp)
+    floor, bound = proven_floor(draft.market, draft.policy, lp), lp.bound
+    if setting.state and setting.state.waits:
+        floor, bound = None, bound_with_waiting(problem, setting.state.waits.values())
     columns = (graph.edge_task, graph.edge_worker, lp.x)
     return replace(
         draft,
@@ -79,7 +82,7 @@ def _with_solution(draft: Plan, problem: OnlineProblem, setting: Setting, lp: Re
         flows=Flows(*(tuple(column[used].tolist()) for column in columns)),
         prices=tuple(np.maximum(lp.prices, 0).tolist()),
         lp_value=earned + lp.value,
-        bound=None if lp.bound is None else earned + lp.bound,
+        bound=None if bound is None else earned + bound,
         floor=None if floor is None else earned + floor,
     )
 

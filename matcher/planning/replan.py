@@ -6,9 +6,10 @@ import numpy as np
 from msgspec.structs import replace
 from scipy.special import gammaln
 
-from matcher.eligibility.graph import build_graph, scaled_rates
+from matcher.eligibility.graph import Graph, build_graph, scaled_rates
 from matcher.engine.pace import forecast_of, outlook
 from matcher.model.arrays import Floats
+from matcher.model.market import Member
 from matcher.model.plan import DEFAULT_TABLE_BYTES, Basis, Plan
 from matcher.model.state import State
 from matcher.planning.lp.online_problem import OnlineProblem
@@ -23,16 +24,17 @@ _CONFIDENCES = np.geomspace(0.5, 1e4, 24)
 
 
 def replan(plan: Plan, state: State, offset: int, *, estimate: bool = True) -> Plan:
-    """A plan for the open tasks and their teams, at the rates that the arrivals so far suggest."""
+    """A plan for the open tasks and their teams, at the rates that the arrivals so far suggest.
+
+    Without worker types there is no LP to solve, and the plan stays as it is.
+    """
+    if not plan.market.workers:
+        return plan
     market = replace(plan.market, tasks=tuple(state.tasks.values()))
     left, pace = outlook(plan, state.progress)
     horizon, observed = max(1, round(left)), _observed(plan, state)
-    teams = {
-        number: [seat.member for seat in state.teams[task]]
-        for number, task in enumerate(state.tasks)
-        if task in state.teams
-    }
-    problem = OnlineProblem(build_graph(market), horizon * _mix(plan, observed), horizon, teams)
+    graph = build_graph(market)
+    problem = OnlineProblem(graph, horizon * _mix(plan, observed), horizon, _teams(graph, state))
     known_pace = pace if math.isfinite(pace) else 0.0
     basis = Basis(
         state.origin, offset, state.progress.arrivals, known_pace, tuple(observed.tolist())
@@ -47,7 +49,7 @@ def replan(plan: Plan, state: State, offset: int, *, estimate: bool = True) -> P
 def drift(plan: Plan, state: State) -> str | None:
     """Why the market has moved away from what its plan was solved for, or None."""
     left, pace = outlook(plan, state.progress)
-    if left < 1:
+    if left < 1 or not plan.market.workers:
         return None
     kept = sum(state.tasks.get(task.id) == task for task in plan.market.tasks)
     changed = len(plan.market.tasks) + len(state.tasks) - 2 * kept
@@ -64,6 +66,17 @@ def drift(plan: Plan, state: State) -> str | None:
     if moved > MIX_DRIFT:
         return f"{moved:.0%} of the arrivals have shifted to other worker types"
     return None
+
+
+def _teams(graph: Graph, state: State) -> dict[int, list[Member]]:
+    """By role. A task under way takes nobody new, and what it earned is in the state's utility."""
+    roles = zip(graph.tasks, graph.roles, strict=True)
+    numbers = {(task.id, role): number for number, (task, role) in enumerate(roles)}
+    teams: dict[int, list[Member]] = {}
+    for task in state.tasks:
+        for seat in state.teams.get(task, ()):
+            teams.setdefault(numbers[task, seat.role], []).append(seat.member)
+    return teams
 
 
 def _observed(plan: Plan, state: State) -> Floats:

@@ -20,9 +20,9 @@ def spot_check(graph: Graph) -> None:
     """Raise an InputError with a counterexample. Passing is evidence, not proof."""
     market = graph.market
     order = np.argsort(graph.edge_task, kind="stable")
-    starts = np.searchsorted(graph.edge_task[order], np.arange(len(market.tasks) + 1))
+    starts = np.searchsorted(graph.edge_task[order], np.arange(len(graph.tasks) + 1))
     users: dict[str, list[int]] = {}
-    for i, task in enumerate(market.tasks):
+    for i, task in enumerate(graph.tasks):
         if (name := market.utility_of(task)) not in BUILT_IN:
             find_utility(name)
             if task.capacity != 0 and starts[i] < starts[i + 1]:
@@ -33,7 +33,7 @@ def spot_check(graph: Graph) -> None:
         trials = np.clip(_TRIALS_PER_EDGE * np.diff(starts)[tasks].sum(), *_TRIALS)
         for trial in range(trials):
             i = tasks[trial % len(tasks)]
-            task = market.tasks[i]
+            task = graph.tasks[i]
             largest = min(task.capacity or _LARGEST_TEAM, _LARGEST_TEAM)
             size = draw.randint(min(2, largest), largest)
             edges = order[draw.choices(range(starts[i], starts[i + 1]), k=size)]

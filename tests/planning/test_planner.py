@@ -87,7 +87,7 @@ def test_edges_follow_shared_skills_lists_and_exclusions():
 def test_a_billion_edges_are_refused_before_they_are_built():
     tasks = tuple(Task(str(i), 1, {"s": 1}) for i in range(40_000))
     workers = tuple(WorkerType(str(j), ("s",)) for j in range(40_000))
-    with pytest.raises(InputError, match="more than 100,000,000"):
+    with pytest.raises(InputError, match="more than 20,000,000 edges"):
         make_plan(Market("huge", tasks, workers))
 
 

@@ -1,7 +1,7 @@
 """The paper's configuration LP, in which a task picks a mix of whole teams.
 
 A type can arrive many times, so teams are multisets. A task with few teams has all of them as
-columns, and the others generate theirs. Tasks that keep the edge LP share the worker rows.
+columns, and the others generate theirs. Tasks that keep the edge LP share the workers' rows.
 Below the edge LP's rows come one for each task's mix, and one for each edge's y <= r.
 """
 
@@ -34,12 +34,13 @@ class ConfigurationLP:
         self._edges = np.concatenate([np.zeros(0, np.int64), *(t.candidates.edges for t in tasks)])
         self._starts = np.cumsum([0, *(len(t.candidates.edges) for t in tasks)])
         graph = lp.problem.graph
-        workers = graph.edge_worker[self._edges]
+        workers, self._values = graph.edge_worker[self._edges], graph.edge_value[self._edges]
         # Where a worker takes one task, its own row already keeps y within r.
         capped = np.flatnonzero(graph.worker_capacity[workers] > 1)
         self._usage = sparse.vstack(
             [
-                incidence(workers, len(lp.program.limit) + len(tasks)),
+                lp.usage(self._edges),
+                sparse.csc_array((len(tasks), len(workers))),
                 incidence(capped, len(workers)).T,
             ],
             format="csc",
@@ -123,7 +124,8 @@ class ConfigurationLP:
     ) -> tuple[list[tuple[int, Team]], float]:
         """Teams worth adding at these duals, and the Lagrangian bound that the duals prove."""
         rows, count = len(self.lp.program.limit), len(self.tasks)
-        prices, owners = self._usage.T @ duals, self._owners()
+        # The searches know only the utility, so an edge's own value comes off its price.
+        prices, owners = self._usage.T @ duals - self._values, self._owners()
         profits = program.margins(duals)[len(self.lp.program.gain) :] + duals[rows + owners]
         known = np.zeros(count)
         np.maximum.at(known, owners, profits)
@@ -145,7 +147,8 @@ class ConfigurationLP:
             if self.effort.late:
                 return False
             if team and (at, team) not in self._columns:
-                self._columns[at, team] = max(0.0, self.tasks[at].value(team))
+                own = float(self._values[self._starts[at] + np.array(team)].sum())
+                self._columns[at, team] = max(0.0, self.tasks[at].value(team)) + own
         return True
 
     def _owners(self) -> Ints:

@@ -21,7 +21,7 @@ _RECALL = 0.05  # the work of looking a value up, where asking about a small tea
 class CustomTeams:
     def __init__(self, problem: OnlineProblem, eligible: Candidates, effort: Effort) -> None:
         market = problem.graph.market
-        self._task = market.tasks[eligible.task]
+        self._task = problem.graph.tasks[eligible.task]
         self._name = market.utility_of(self._task)
         self._effort = effort
         self._seated = list(problem.teams.get(eligible.task, ()))
@@ -29,7 +29,7 @@ class CustomTeams:
         workers = (market.workers[j] for j in problem.graph.edge_worker[eligible.edges])
         members = [Member(worker.id, worker.skills) for worker in workers]
         alone = np.array([self._ask([member]) for member in members])
-        adds = np.flatnonzero(alone > 0)
+        adds = np.flatnonzero((alone > 0) | (problem.graph.edge_value[eligible.edges] > 0))
         self.candidates = replace(
             eligible,
             edges=eligible.edges[adds],

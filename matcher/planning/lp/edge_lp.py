@@ -2,7 +2,7 @@
 
 Columns are the edges' x, then the steps of each need's value. A coverage need has one step, the
 paper's z. A diversity need has one for each further member, each worth less than the last.
-Rows are the worker types, then the tasks, then the needs.
+An edge earns its own value too. Rows are the worker types, the tasks, the clashes and the needs.
 """
 
 from dataclasses import dataclass
@@ -40,6 +40,13 @@ class EdgeLP:
     reach: Floats
     """Per need, the most flow that adds to its value."""
 
+    def usage(self, edges: Ints) -> sparse.csc_array:
+        """What other edges of the graph would take of the rows for worker types and clashes."""
+        graph, above = self.problem.graph, len(self.problem.rates) + len(self.problem.graph.tasks)
+        clashes = self.problem.clash_rows[0][:, edges]
+        needs = sparse.csc_array((len(self.needs), len(edges)))
+        return sparse.vstack([incidence(graph.edge_worker[edges], above), clashes, needs], "csc")
+
     def flows(self, values: Floats) -> Floats:
         """x on all of the graph's edges."""
         x = np.zeros(len(self.problem.graph.edge_task))
@@ -68,7 +75,9 @@ class EdgeLP:
         worth = weight * np.minimum(self.reach, self.meets.T @ flow)
         if self.concave.any():
             worth = np.where(self.concave, self._sampled_worth(flow, weight), worth)
-        return totals(graph.need_task[self.needs], worth, len(graph.tasks))
+        count, earned = len(graph.tasks), flow * graph.edge_value[self.edges]
+        of_edges = totals(graph.edge_task[self.edges], earned, count)
+        return totals(graph.need_task[self.needs], worth, count) + of_edges
 
     def _sampled_worth(self, flow: Floats, weight: Floats) -> Floats:
         """Each need's mean value over the teams that systematic sampling draws from the flow.
@@ -100,10 +109,12 @@ def edge_lp(problem: OnlineProblem, tasks: Flags, *, tight: bool) -> EdgeLP:
     """The LP of the chosen tasks, without the edges and needs that can add nothing."""
     graph, slots, held = problem.graph, problem.free_slots(), problem.need_counts().astype(float)
     diverse = tasks_under(graph, DIVERSITY)
-    wanted = (tasks & (slots > 0))[graph.need_task] & (graph.need_weight > 0)
+    unfilled = tasks & (slots > 0)
+    wanted = unfilled[graph.need_task] & (graph.need_weight > 0)
     wanted &= diverse[graph.need_task] | (held == 0)
-    edges = np.flatnonzero((problem.rates[graph.edge_worker] > 0) & (graph.meets @ wanted > 0))
-    task, worker = graph.edge_task[edges], graph.edge_worker[edges]
+    adds = (graph.meets @ wanted > 0) | (unfilled[graph.edge_task] & (graph.edge_value > 0))
+    edges = np.flatnonzero((problem.rates[graph.edge_worker] > 0) & adds)
+    task, worker, value = graph.edge_task[edges], graph.edge_worker[edges], graph.edge_value[edges]
     meets, rate = graph.meets[edges], problem.rates[worker]
     available = meets.T @ rate
     needs = np.flatnonzero(wanted & (available > 0))
@@ -111,7 +122,8 @@ def edge_lp(problem: OnlineProblem, tasks: Flags, *, tight: bool) -> EdgeLP:
     concave = diverse[graph.need_task[needs]]
 
     once = _arrives(rate, problem.horizon) if tight else 1
-    upper = np.minimum(rate, np.where(diverse[task], slots[task], once))
+    # Only where a type adds nothing the second time may its edge be held to one arrival.
+    upper = np.minimum(rate, np.where(diverse[task] | (value > 0), slots[task], once))
     most = np.minimum(np.ceil(available), slots[graph.need_task[needs]])
     reach = np.where(concave, most, _arrives(available, problem.horizon) if tight else 1)
     step_need, start, length = _steps(reach)
@@ -119,27 +131,29 @@ def edge_lp(problem: OnlineProblem, tasks: Flags, *, tight: bool) -> EdgeLP:
     rise = _root_gain(weight, held[step_need] + start, length) / length
 
     workers, count = len(problem.rates), len(slots)
+    clashes, arrivals = problem.clash_rows
     matrix = sparse.block_array(
         [
             [incidence(worker, workers), None],
             [incidence(task, count), None],
+            [clashes[:, edges], None],
             [-meets.T, incidence(step_need, len(needs))],
         ],
         format="csc",
     )
     room = np.minimum(slots, totals(task, upper, count) + 1)
+    supply = problem.rates * graph.worker_capacity
     program = LinearProgram(
-        gain=np.concatenate([np.zeros(len(edges)), np.where(concave[step_need], rise, weight)]),
+        gain=np.concatenate([value, np.where(concave[step_need], rise, weight)]),
         matrix=matrix,
-        limit=np.concatenate([problem.rates * graph.worker_capacity, room, np.zeros(len(needs))]),
+        limit=np.concatenate([supply, room, arrivals, np.zeros(len(needs))]),
         upper=np.concatenate([upper, length]),
     )
     return EdgeLP(problem, program, edges, needs, meets, concave, held, reach)
 
 
 def tasks_under(graph: Graph, *utilities: str) -> Flags:
-    market = graph.market
-    return np.array([market.utility_of(task) in utilities for task in market.tasks], bool)
+    return np.array([graph.market.utility_of(task) in utilities for task in graph.tasks], bool)
 
 
 def built_in_tasks(graph: Graph) -> Flags:

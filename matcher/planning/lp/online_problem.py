@@ -2,13 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from matcher.eligibility.graph import Graph
 from matcher.model.arrays import Floats, Ints
 from matcher.model.market import Member
 from matcher.model.utility import skill_counts
+from matcher.planning.lp.clashes import Clashes, find_clashes
 
 
 @dataclass(frozen=True)
@@ -20,7 +23,17 @@ class OnlineProblem:
     """One per worker type. They add up to `horizon`, and some may be 0."""
     horizon: int
     teams: Mapping[int, Sequence[Member]] = field(default_factory=dict)
-    """By task number."""
+    """By the graph's task number, so each role has its own."""
+
+    @cached_property
+    def clashes(self) -> Clashes:
+        return find_clashes(self.graph)
+
+    @cached_property
+    def clash_rows(self) -> tuple[sparse.csc_array, Floats]:
+        """Rows over the graph's edges, and their limits: an arrival takes one edge of a clash."""
+        rows, workers = self.clashes.rows()
+        return rows, self.rates[workers]
 
     def free_slots(self) -> Floats:
         free = self.graph.task_capacity.copy()

@@ -30,7 +30,9 @@ def solve_linear(program: LinearProgram, deadline: float = math.inf) -> tuple[Fl
         top = gain.max()
         seen = np.where(gain >= top * _VISIBLE, gain, 0)
         room = np.maximum(0, program.limit - program.matrix @ values)
-        upper = np.where(seen == gain, np.maximum(0, program.upper - values), 0)
+        upper = np.where(
+            (seen == gain) | program.supplying(), np.maximum(0, program.upper - values), 0
+        )
         more, prices = _solve_scaled(
             LinearProgram(seen / top, program.matrix, room, upper), deadline
         )

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from matcher.model.arrays import Floats, Ints
@@ -43,6 +44,11 @@ class LinearProgram:
     def can_bind(self) -> Ints:
         """The rows that some values within their bounds would overstep."""
         return np.flatnonzero(self._loads @ self.upper > self.limit * _MARGIN)
+
+    def supplying(self) -> NDArray[np.bool_]:
+        """By column, whether others earn through it."""
+        supplying: NDArray[np.bool_] = np.diff(self._supplies.indptr) > 0
+        return supplying
 
     def margins(self, duals: Floats) -> Floats:
         """What a unit of each column earns above what its rows cost."""

@@ -82,5 +82,5 @@ class Teams(Protocol):
     def search(self, prices: Floats, known: float, work: float) -> tuple[Team | None, float]:
         """A team whose value less its prices beats `known`, and a bound on that for all teams.
 
-        With no `work` to spend, a quick look is enough.
+        Prices may be negative. With no `work` to spend, a quick look is enough.
         """
