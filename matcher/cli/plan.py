@@ -16,11 +16,11 @@ from matcher.cli.options import (
     megabytes,
     register_utilities,
 )
-from matcher.terminal import amount, note, print_json, progress, say
+from matcher.cli.plan_summary import show, summary
+from matcher.terminal import note, print_json, progress
 
 if TYPE_CHECKING:
     from matcher.kafka.connection import Connection
-    from matcher.model.plan import Plan
 
 
 @with_connection
@@ -71,46 +71,8 @@ def command(
         if out is not None:
             write_atomically(out, encode_plan(plan))
     if as_json:
-        print_json(_summary(plan))
+        print_json(summary(plan))
     else:
-        _show(plan)
+        show(plan)
     if connection is None and out is None and not as_json:
         note("Nothing was stored. Add --broker to publish the plan, or --out to write it.")
-
-
-def _summary(plan: "Plan") -> dict[str, object]:
-    return {
-        "market": plan.market.name,
-        "plan": plan.id,
-        "policy": plan.policy,
-        "tasks": len(plan.market.tasks),
-        "worker_types": len(plan.market.workers),
-        "horizon": plan.horizon,
-        "bound": plan.bound,
-        "lp_value": plan.lp_value,
-        "expected": plan.expected,
-        "floor": plan.floor,
-        "note": plan.note,
-        "round": plan.round,
-        "published": plan.created > 0,
-    }
-
-
-def _show(plan: "Plan") -> None:
-    market = plan.market
-    say(f"{'Published' if plan.created else 'Solved'} plan {plan.id} for {market.name}")
-    say(
-        f"  market    {len(market.tasks):,} tasks, {len(market.workers):,} worker types, "
-        f"{plan.horizon:,} arrivals expected"
-    )
-    say(f"  policy    {plan.policy}")
-    if plan.bound is None:
-        say(f"  bound     none is certified; the LP reached {amount(plan.lp_value)}")
-    else:
-        say(f"  bound     {amount(plan.bound)}, which no policy can beat on average")
-    if plan.expected is not None:
-        say(f"  expected  {amount(plan.expected)} in simulation")
-    floor = "none" if plan.floor is None else f"{amount(plan.floor)} on average, proven"
-    say(f"  floor     {floor}")
-    if plan.note:
-        say(plan.note)

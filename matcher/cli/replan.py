@@ -7,8 +7,9 @@ import typer
 
 from matcher.cli.kafka import MarketName, interrupt_on_sigterm, with_connection
 from matcher.cli.options import Utilities, register_utilities
+from matcher.cli.plan_summary import one_line, summary
 from matcher.errors import InputError
-from matcher.terminal import amount, note, print_json, progress, say
+from matcher.terminal import note, print_json, progress, say
 
 if TYPE_CHECKING:
     from matcher.kafka.connection import Connection
@@ -44,20 +45,25 @@ def command(
 def _replan(connection: "Connection", market: str, interval: float | None, as_json: bool) -> None:
     import json
 
-    from matcher.store.replanning import Replanner
+    from matcher.store.replanning import NothingToReplan, Replanner
 
     def published(plan: "Plan", why: str) -> None:
-        say(json.dumps(_summary(plan) | {"why": why}) if as_json else f"{_words(plan)}: {why}.")
+        say(json.dumps(summary(plan) | {"why": why}) if as_json else f"{one_line(plan)}: {why}.")
 
     replanner = Replanner(connection, market, _solve, _drift, note)
     if interval is not None:
         connection.run(replanner.follow(interval, published))
-    with progress(f"Replanning {market}"):
-        plan = connection.run(replanner.once())
+    try:
+        with progress(f"Replanning {market}"):
+            plan = connection.run(replanner.once())
+        document, words = summary(plan), f"{one_line(plan)}."
+    except NothingToReplan as error:
+        words = str(error)
+        document = summary(error.plan) | {"note": words, "published": False}
     if as_json:
-        print_json(_summary(plan))
+        print_json(document)
     else:
-        say(f"{_words(plan)}.")
+        say(words)
 
 
 def _solve(plan: "Plan", state: "State", offset: int) -> "Plan":
@@ -70,23 +76,3 @@ def _drift(plan: "Plan", state: "State") -> str | None:
     from matcher.planning.replan import drift
 
     return drift(plan, state)
-
-
-def _summary(plan: "Plan") -> dict[str, object]:
-    return {
-        "market": plan.market.name,
-        "plan": plan.id,
-        "policy": plan.policy,
-        "tasks": len(plan.market.tasks),
-        "horizon": plan.horizon,
-        "bound": plan.bound,
-        "expected": plan.expected,
-    }
-
-
-def _words(plan: "Plan") -> str:
-    bound = "" if plan.bound is None else f", bound {amount(plan.bound)}"
-    return (
-        f"Published plan {plan.id} for {plan.market.name} ({len(plan.market.tasks):,} open tasks, "
-        f"{plan.horizon:,} more arrivals expected{bound})"
-    )

@@ -24,6 +24,17 @@ class NotAdopted(MatcherError):
     """The market's state is not under its newest plan, so a replan would be out of date."""
 
 
+class NothingToReplan(MatcherError):
+    """No fault: the market's `plan` has no worker types."""
+
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(
+            f"The market {quoted(plan.market.name)} needs no replan: it has no worker types, so "
+            "there is no LP to solve. Its nodes go by the arrivals that they see."
+        )
+        self.plan = plan
+
+
 @dataclass
 class Replanner:
     """`solve` and `drift` are handed in, because nothing in this package may import the planner."""
@@ -77,13 +88,15 @@ class Replanner:
             plan, state, offset = await self._read(topics, plans)
             if why := self.drift(plan, state):
                 published(await self._replan(plans, plan, state, offset), why)
+        except NothingToReplan as error:
+            return self._tell(error, trouble, "Waiting for a plan with worker types.")
         except MatcherError as error:
             return self._tell(error, trouble)
         return None
 
-    def _tell(self, error: MatcherError, last: str | None) -> str:
+    def _tell(self, error: MatcherError, last: str | None, then: str = "Trying again.") -> str:
         if str(error) != last:
-            self.report(f"{error} Trying again.")
+            self.report(f"{error} {then}")
         return str(error)
 
     async def _read(self, topics: Topics, plans: PlanTopic) -> tuple[Plan, State, int]:
@@ -101,6 +114,8 @@ class Replanner:
                 raise InputError(
                     f"The market {quoted(self.market)} is retired. Start it with `matcher plan`."
                 )
+            if not self._plan.market.workers:
+                raise NothingToReplan(self._plan)
             if state is None or state.plan != wanted.plan:
                 raise NotAdopted(
                     f"No node has adopted the plan {wanted.plan} of {quoted(self.market)} yet. "
