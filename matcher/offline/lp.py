@@ -1,7 +1,7 @@
 """The paper's offline LP, over worker entries and not single workers.
 
-An entry of n workers of capacity b gives each task at most n seats, and n × b in all. Any such
-seats can be dealt out to the n workers, so this is the LP over single workers, added up.
+An entry of n workers of capacity b gives each task and each clash at most n seats, and n × b in
+all. This is the LP over single workers, added up. `copies.deal` hands the seats out again.
 """
 
 import math
@@ -12,7 +12,7 @@ from matcher.eligibility.graph import Graph
 from matcher.errors import InputError, quoted
 from matcher.model.arrays import Floats, Ints
 from matcher.model.market import COVERAGE
-from matcher.offline.allocation import head_counts
+from matcher.offline.copies import head_counts
 from matcher.offline.dependent_rounding import round_dependently
 from matcher.planning.lp.configurations import FEW_TEAMS, ConfigurationLP, candidates_of
 from matcher.planning.lp.edge_lp import built_in_tasks, edge_lp, tasks_under, totals
@@ -27,7 +27,7 @@ MAX_EXACT_TEAMS = 200_000
 class OfflineLP:
     def __init__(self, graph: Graph, deadline: float, *, every_team: bool) -> None:
         self.graph, self.counts = graph, head_counts(graph.market)
-        problem = OnlineProblem(graph, self.counts, round(self.counts.sum()))
+        self.problem = problem = OnlineProblem(graph, self.counts, round(self.counts.sum()))
         built_in = built_in_tasks(graph)
         self.edge_lp = lp = edge_lp(problem, built_in, tight=False)
         self._refuse_too_many_seats()
@@ -59,16 +59,18 @@ class OfflineLP:
         return math.fsum(self.edge_lp.shares(seats.astype(float))) + self.custom_value(seats)
 
     def custom_value(self, seats: Ints) -> float:
-        """The part of the value that comes from users' utilities."""
+        """The part of the value that comes from the tasks under users' utilities."""
         return math.fsum(
             task.value(tuple(np.repeat(np.arange(len(own)), seats[own]).tolist()))
+            + float(self.graph.edge_value[own] @ seats[own])
             for task in (self.teams.tasks if self.teams else ())
             for own in [task.candidates.edges]
         )
 
     def attainable(self, bound: float) -> float:
-        """Where every weight is whole, so is the best coverage."""
-        whole = not (self.teams or self.edge_lp.concave.any() or (self.graph.need_weight % 1).any())
+        """Where every weight and value is whole, so is the best coverage."""
+        fractions = (self.graph.need_weight % 1).any() or (self.graph.edge_value % 1).any()
+        whole = not (self.teams or self.edge_lp.concave.any() or fractions)
         return min(bound, float(math.floor(bound * (1 + 1e-9)))) if whole else bound
 
     def branch(self, deadline: float) -> tuple[Ints | None, float]:
@@ -89,9 +91,9 @@ class OfflineLP:
         return x.astype(np.int64), bound
 
     def _refuse_too_many_seats(self) -> None:
-        """Outside coverage every further worker adds something, so all of them would be listed."""
+        """With a value or outside coverage, each further worker adds something, and is listed."""
         graph = self.graph
-        repeats = ~tasks_under(graph, COVERAGE)[graph.edge_task]
+        repeats = ~tasks_under(graph, COVERAGE)[graph.edge_task] | (graph.edge_value > 0)
         available = self.counts[graph.edge_worker] * repeats
         by_task = totals(graph.edge_task, available, len(graph.task_capacity))
         by_worker = totals(graph.edge_worker, available, len(self.counts))

@@ -6,10 +6,10 @@ from random import Random
 
 import numpy as np
 
-from matcher.eligibility.graph import Graph
-from matcher.model.arrays import Floats, Ints
+from matcher.model.arrays import Ints
 from matcher.model.market import Member
 from matcher.model.utility import team_value
+from matcher.planning.lp.online_problem import OnlineProblem
 
 _IDLE_SWEEPS = 4
 _LOOKS = 6  # free seats that are tried for whoever loses one
@@ -19,13 +19,16 @@ _NOISE = 1e-12
 class Swapper:
     """Nodes are the tasks, then the worker types. Each holds a list of its seats' edges."""
 
-    def __init__(self, graph: Graph, counts: Floats, seats: Ints) -> None:
-        self._market = graph.market
+    def __init__(self, problem: OnlineProblem, seats: Ints) -> None:
+        graph, counts, clashes = problem.graph, problem.rates, problem.clashes
+        self._graph, self._market = graph, graph.market
         self._first_worker = len(graph.tasks)
         ends = np.column_stack([graph.edge_task, graph.edge_worker + self._first_worker])
         self._ends: list[list[int]] = ends.tolist()
         self._capacity = [*graph.task_capacity, *(counts * graph.worker_capacity)]
         self._most = counts[graph.edge_worker]
+        self._clashes = list(map(range, clashes.first.tolist(), clashes.last.tolist()))
+        self._clash_room: list[float] = counts[clashes.worker].tolist()
         self._held: dict[int, list[int]] = defaultdict(list)
         self._values: dict[tuple[int, ...], float] = {(): 0.0}
         self.seats = np.zeros_like(seats)
@@ -59,12 +62,15 @@ class Swapper:
         """Seat a worker, and say whether that paid. A swap that changes nothing is kept."""
         steps, losers, rise = [], [], 0.0
         for side, node in enumerate(self._ends[edge]):
-            if not self._has_room(node):
-                steps.append((random.choice(self._held[node]), -1))
+            rivals = self._rivals(edge) if side else []
+            if rivals or not self._has_room(node):
+                steps.append((random.choice(rivals or self._held[node]), -1))
                 losers.append(self._ends[steps[-1][0]][1 - side])
                 rise += self._apply(*steps[-1])
-        steps.append((edge, 1))
-        gain = self._apply(edge, 1)
+        gain = 0.0
+        if self._is_free(edge):
+            steps.append((edge, 1))
+            gain = self._apply(edge, 1)
         rise += gain
         for node in reversed(losers) if gain > 0 else ():
             free = [other for other in around[node] if self._is_free(other)]
@@ -83,7 +89,15 @@ class Swapper:
         return bool(len(self._held[node]) < self._capacity[node])
 
     def _is_free(self, edge: int) -> bool:
-        return all(map(self._has_room, self._ends[edge])) and self.seats[edge] < self._most[edge]
+        room = all(map(self._has_room, self._ends[edge])) and self.seats[edge] < self._most[edge]
+        return room and not self._rivals(edge)
+
+    def _rivals(self, edge: int) -> list[int]:
+        """The seats in the first of the edge's clashes that is full."""
+        for clash in self._clashes[edge]:
+            if self._clash_room[clash] <= 0:
+                return [e for e in self._held[self._ends[edge][1]] if clash in self._clashes[e]]
+        return []
 
     def _gain(self, edge: int) -> float:
         team = self._held[self._ends[edge][0]]
@@ -98,13 +112,16 @@ class Swapper:
 
     def _change(self, edge: int, by: int) -> None:
         self.seats[edge] += by
+        for clash in self._clashes[edge]:
+            self._clash_room[clash] -= by
         for node in self._ends[edge]:
             (self._held[node].append if by > 0 else self._held[node].remove)(edge)
 
     def _worth(self, edges: list[int]) -> float:
         if (team := tuple(sorted(edges))) not in self._values:
-            task = self._market.tasks[self._ends[team[0]][0]]
+            task = self._graph.tasks[self._ends[team[0]][0]]
             types = (self._market.workers[self._ends[e][1] - self._first_worker] for e in team)
             members = [Member(worker.id, worker.skills) for worker in types]
-            self._values[team] = team_value(self._market.utility_of(task), task, members)
+            own = float(self._graph.edge_value[list(team)].sum())
+            self._values[team] = team_value(self._market.utility_of(task), task, members) + own
         return self._values[team]

@@ -50,7 +50,7 @@ def test_names_stay_text_in_the_summary_and_in_csv(market, tmp_path):
 
 def test_a_users_utility_is_named_on_the_command_line(market):
     market.write_text(json.dumps(MARKET | {"utility": "mine"}))
-    result = run("solve", market, "--utility", "mine=matcher.utility:diversity", "--json")
+    result = run("solve", market, "--utility", "mine=matcher.model.utility:diversity", "--json")
     assert json.loads(result.stdout)["utility"] == pytest.approx(8**0.5)
 
 
@@ -63,3 +63,33 @@ def test_a_destination_that_cannot_serve_is_refused_before_solving(market, out, 
     assert (result.returncode, result.stdout) == (2, "")
     assert message in result.stderr
     assert json.loads(market.read_text()) == MARKET
+
+
+def test_roles_and_their_empty_slots_are_in_every_output(market, tmp_path):
+    roles = [
+        {"id": "waiter", "capacity": 2, "value": 10},
+        {"id": "[red]lead", "value": 25, "requires": ["licence"]},
+    ]
+    tasks = [{"id": "wedding", "roles": roles}, {"id": "errand", "value": 1}]
+    workers = [{"id": "ann", "skills": ["waiter"], "capacity": 3}]
+    market.write_text(json.dumps(MARKET | {"edition": 2, "tasks": tasks, "workers": workers}))
+    shown = run("solve", market, "--out", tmp_path / "teams.csv").stdout
+    assert "empty slots  2, in 1 of 2 tasks" in shown
+    assert "wedding: [red]lead" in shown
+    assert (tmp_path / "teams.csv").read_text().splitlines() == [
+        "task,worker,copy,role",
+        "wedding,ann,1,waiter",
+        "errand,ann,1,",
+    ]
+    document = json.loads(run("solve", market, "--json").stdout)
+    assert document["assignments"] == [
+        {"task": "wedding", "worker": "ann", "copy": 1, "role": "waiter"},
+        {"task": "errand", "worker": "ann", "copy": 1},
+    ]
+    assert document["vacancies"][1] == {
+        "task": "wedding",
+        "empty": 1,
+        "capacity": 1,
+        "reason": "not_eligible",
+        "role": "[red]lead",
+    }

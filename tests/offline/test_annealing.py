@@ -61,7 +61,7 @@ def test_swaps_alone_come_near_the_optimum_under_a_users_utility():
     for seed in range(15):
         market = random_market(seed, (OWN, "coverage"), rates=(1, 1, 2))
         lp, empty = from_nothing(market)
-        swapper = Swapper(lp.graph, lp.counts, empty)
+        swapper = Swapper(lp.problem, empty)
         swapper.climb(math.inf, Random(seed))
         found, best = found + plain_value(lp, swapper.seats), best + offline_optimum(market)
     assert 0.98 * best <= found <= best + 1e-9

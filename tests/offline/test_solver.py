@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from msgspec.structs import astuple, replace
 
+import matcher
 from benchmarks.markets import generated
 from benchmarks.offline import BIBSONOMY, bibsonomy, reviewers, set_cover
 from matcher.eligibility.graph import build_graph
@@ -113,7 +114,7 @@ def test_each_missing_skill_says_why():
         WorkerType("star", ("busy",)),
         WorkerType("runner-up", ("second",)),
     )
-    assert list(map(astuple, solve(Market("m", tasks, workers)).shortfalls)) == [
+    assert [astuple(each)[:4] for each in solve(Market("m", tasks, workers)).shortfalls] == [
         ("wanting", "unknown", 1, "nobody_has_it"),
         ("wanting", "barred", 1, "not_eligible"),
         ("wanting", "Busy", 1, "workers_busy"),
@@ -171,7 +172,7 @@ def test_a_bad_option_is_refused(options, message):
 
 def test_a_market_built_in_python_is_checked():
     with pytest.raises(InputError, match="already taken"):
-        solve(replace(pairs_market(), workers=(WorkerType("w", ("ab",)),) * 2))
+        matcher.solve(replace(pairs_market(), workers=(WorkerType("w", ("ab",)),) * 2))
 
 
 def test_an_allocation_too_long_to_list_is_refused():

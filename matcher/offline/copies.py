@@ -1,0 +1,94 @@
+"""The single workers of an entry: how many there are, and which of them gets each seat."""
+
+import heapq
+import math
+from collections import Counter
+
+import numpy as np
+from msgspec.structs import replace
+
+from matcher.eligibility.graph import Graph
+from matcher.model.arrays import Floats, Ints
+from matcher.model.market import Market
+from matcher.planning.lp.clashes import Clashes
+
+NOBODY = -1
+_MOST_SINGLE_EDGES = 200_000
+
+
+def head_counts(market: Market) -> Floats:
+    """How many workers each entry stands for: its rate, to the nearest whole number, halves up."""
+    return np.array([math.floor(worker.rate + 0.5) for worker in market.workers], float)
+
+
+def within_worker_limit(market: Market) -> Market:
+    """Each worker is a person whose tasks are all open at once, so the limit is a capacity."""
+    if (limit := market.worker_limit) is None:
+        return market
+    workers = (replace(worker, capacity=min(worker.capacity, limit)) for worker in market.workers)
+    return replace(market, workers=tuple(workers))
+
+
+def deal(graph: Graph, counts: Floats, clashes: Clashes, seats: Ints) -> tuple[Ints, Ints]:
+    """Each seat's edge, and which of the entry's workers takes it, from 0, or NOBODY.
+
+    Without clashes the workers take turns. A task's seats are next to each other and no more than
+    the workers, so nobody gets two of them. Without the seats of NOBODY, the rest all fit.
+    """
+    edges = np.repeat(np.arange(len(seats)), seats)
+    workers = graph.edge_worker[edges]
+    turn = np.arange(len(edges)) - np.searchsorted(workers, workers)
+    copies = turn % counts[workers].astype(np.int64)
+    for worker in np.intersect1d(clashes.worker, workers[turn > copies]):
+        own = np.arange(*np.searchsorted(workers, [worker, worker + 1]))
+        first, last = clashes.first[edges[own]], clashes.last[edges[own]]
+        order = np.lexsort((-graph.edge_value[edges[own]], last, first))
+        spans, capacity = np.column_stack([first, last])[order], graph.worker_capacity[worker]
+        copies[own[order]] = _schedule(spans.tolist(), int(counts[worker]), int(capacity))
+    return edges, copies
+
+
+def _schedule(spans: list[list[int]], count: int, capacity: int) -> list[int]:
+    """In the order of their starts, each seat goes to the free worker who has the fewest.
+
+    This places all that the LP's rows allow, unless one span lies strictly inside another: then
+    the only workers who are free may be at capacity. To do best there is NP-hard.
+    """
+    free = [(0, copy) for copy in range(count)]
+    busy: list[tuple[int, int, int]] = []
+    copies = []
+    for first, last in spans:
+        while busy and busy[0][0] <= first:
+            heapq.heappush(free, heapq.heappop(busy)[1:])
+        held, copy = heapq.heappop(free) if free else (capacity, NOBODY)
+        if held + 1 < capacity:
+            heapq.heappush(busy, (last, held + 1, copy))
+        copies.append(copy)
+    return copies
+
+
+def singled_out(graph: Graph, counts: Floats, clashes: Clashes) -> Market | None:
+    """The market with an entry for each worker whose tasks may clash, under the same id.
+
+    None if there are no such workers to tell apart, or too many.
+    """
+    split = np.zeros(len(counts), bool)
+    split[clashes.worker] = counts[clashes.worker] > 1
+    if not 0 < (counts * np.diff(graph.edge_start))[split].sum() <= _MOST_SINGLE_EDGES:
+        return None
+    workers = (
+        each
+        for worker, count, alone in zip(graph.market.workers, counts, split, strict=True)
+        for each in ([replace(worker, rate=1.0)] * int(count) if alone else [worker])
+    )
+    return replace(graph.market, workers=tuple(workers))
+
+
+def first_copies(market: Market) -> Ints:
+    """By entry, the number of its first worker. It is 1 unless the entry was `singled_out`."""
+    seen: Counter[str] = Counter()
+    numbers = []
+    for worker in market.workers:
+        seen[worker.id] += 1
+        numbers.append(seen[worker.id])
+    return np.array(numbers, np.int64)
