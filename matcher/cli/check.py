@@ -26,3 +26,5 @@ def command(market: MarketPath, utility: Utilities = None, as_json: AsJson = Fal
             f"Market {quoted(found.market)} is valid. Tasks: {size.tasks:,}. Worker types: "
             f"{size.worker_types:,}. Eligible pairs: {size.edges:,}. Arrivals: {size.horizon:,}."
         )
+        if size.tasks and not size.worker_types:
+            say("With no worker types, it was not checked whether anybody can take these tasks.")

@@ -83,7 +83,7 @@ def test_the_files_on_the_markets_page_are_valid(tmp_path):
         (parent := tmp_path / str(number)).mkdir()
         path = folder(parent, tasks=tasks, workers=workers, pairs=pairs, settings=settings)
         market = load_market(path)
-        assert [task.capacity for task in market.tasks] == [2, None]
+        assert [task.parts[0].capacity for task in market.tasks] == [2, None]
         assert (market.window.length, market.workers[1].exclude) == (8 * 3600, ("report",))
 
 

@@ -1,12 +1,12 @@
 import json
 
 import pytest
-from msgspec.structs import replace
+from msgspec.structs import astuple, replace
 
 from matcher.files.market.load import example_names, load_market
 from matcher.files.market.review import review
-from matcher.files.market.starter import write_starter
-from tests.files.samples import MARKET, TASKS, WORKERS, folder, refusal
+from matcher.files.market.starter import market_json, write_starter
+from tests.files.samples import DISPATCH, MARKET, TASKS, WORKERS, folder, refusal
 from tests.real_kafka import run
 
 
@@ -57,6 +57,51 @@ def test_check_warns_of_what_is_probably_not_meant(tmp_path):
         'The deadline of "site" has passed, so a live market would close it.',
     ]
     assert found.warnings[0].endswith('Is it "design"?')
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "warnings"),
+    [
+        ("", "", []),
+        (
+            '"requires": ["licence"]',
+            '"requires": ["license"]',
+            [
+                'Nobody has the skill "license", which "van" needs. Is it "licence"?',
+                'Nobody can take the task "van". Check its requires, where, and the workers',
+            ],
+        ),
+        (
+            '"rating": {',
+            '"Rating": {',
+            [
+                'on which the role "lead" of "gala" has a condition. Is it "rating"?',
+                'Nobody can take the role "lead" of "gala". Check its where, place, and',
+            ],
+        ),
+        (
+            '"cost_per_km": 0.2',
+            '"cost_per_km": 20',
+            ['Nobody is worth anything to the role "lead" of "gala".'],
+        ),
+        ('"lead", "capacity": 1', '"lead", "capacity": 0', ['of "gala": its capacity is 0.']),
+        ('{"gala": 0.9}', '{"gale": 0.9}', ['has "gale" in scores, which is not a task.']),
+        (', "ends": "2030-05-17T23:00:00Z"', "", ['"gala" has starts but no ends']),
+        ('"starts"', '"deadline": "2031-01-01", "starts"', ["comes after its work ends"]),
+        ("2030-05-17T17", "1999-05-17T17", ['The start of "gala" has passed']),
+    ],
+)
+def test_check_warns_of_slips_in_edition_2_and_of_nothing_else(saved, old, new, warnings):
+    found = review(saved(market_json(DISPATCH).decode().replace(old, new)), 1e9).warnings
+    assert len(found) == len(warnings), found
+    assert all(part in warning for part, warning in zip(warnings, found, strict=True)), found
+
+
+@pytest.mark.parametrize("tasks", [(), DISPATCH.tasks])
+def test_check_finds_no_fault_in_a_market_without_worker_types(saved, tasks):
+    found = review(saved(market_json(replace(DISPATCH, tasks=tasks, workers=())).decode()), 1e9)
+    assert (found.ok, found.warnings) == (True, [])
+    assert astuple(found.size) == (len(tasks), 0, 0, 0)
 
 
 @pytest.mark.parametrize(
