@@ -66,7 +66,8 @@ def _lacking_attributes(market: Market) -> Iterator[str]:
     held = {name for worker in market.workers for name in worker.attributes or ()}
     spellings = {name.casefold(): name for name in sorted(held)[:_COMPARED]}
     for task in market.tasks:
-        for part in (task, *task.roles):
+        parts: list[Role | Task] = [task, *task.roles]
+        for part in parts:
             for name, condition in (part.where or {}).items():
                 if name in held:
                     continue

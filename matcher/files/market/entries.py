@@ -55,7 +55,7 @@ class Entries:
         self.number.setdefault(given, at)
         self._rows[at, ""] = row
         # Where rows share ids, a slip in one would silently make a second entry.
-        key = folded(given).rstrip(".") if shared else None
+        key = folded(given).rstrip(".") if shared or "role" in self.table.columns else None
         if key is not None and (first := self._spellings.setdefault(key, given)) != given:
             remark(
                 self.table.place(row),

@@ -1,5 +1,6 @@
 """From a row's cells to the fields that JSON would give a task, a worker type or an arrival."""
 
+import unicodedata
 from collections.abc import Mapping
 from itertools import islice
 from typing import Any
@@ -51,6 +52,8 @@ class RowReader:
     def _value(self, name: str, cell: str) -> object:
         if name in _LISTS:
             return split_list(cell)
+        if name == "radius_km" and cell.casefold().endswith("km"):
+            cell = cell[:-2].strip()
         if name in _NUMERIC:
             return self._numbers.read(name, cell)
         if name in _NAMED:
@@ -85,7 +88,8 @@ def utility_name(utility: str) -> str:
 
 def _degrees(cell: str) -> float | str:
     """Degrees never reach a thousand, so a point or a comma is always the decimal mark."""
+    text = unicodedata.normalize("NFKC", cell)
     try:
-        return float(cell.replace(",", ".").replace("\N{MINUS SIGN}", "-").removesuffix("°"))
+        return float(text.replace(",", ".").replace("\N{MINUS SIGN}", "-").removesuffix("°"))
     except ValueError:
         return str(cell)

@@ -23,7 +23,8 @@ SPELLINGS = {
     "commas": lambda t: t.replace("rating >= 4.5; city = A | B", '"rating>=4.5, city=A, B"'),
     "json": lambda text: text.replace("level != new", '"{""level"": {""not"": ""new""}}"'),
     "capitals": lambda text: text.replace("true", "TRUE"),
-    "clock": lambda text: text.replace("2h", "2:00:00"),
+    "units": lambda t: t.replace("2h", "2:00:00").replace(",15,", ",15 km,").replace("75,", "75°,"),
+    "wide digits": lambda text: text.replace("45.764", "４５．７６４"),
     "place on each row": lambda text: text.replace("A | B,,,,", "A | B,,,45.764,-4.835"),
     "own row last": lambda t: "\n".join(
         sorted(t.splitlines(), key=lambda row: row.startswith("gala,,"))
@@ -115,6 +116,11 @@ def test_one_fault_gets_one_message_with_its_file_and_row(tmp_path, table, old, 
     (problem,) = refusal(edited(tmp_path, table, old, new))
     assert f"{table}.csv" in problem
     assert message in problem
+
+
+def test_a_slip_in_the_id_of_a_task_with_roles_is_pointed_out(tmp_path, caplog):
+    refusal(edited(tmp_path, "tasks", "gala,,", "Gala,,"))
+    assert 'row 3: "gala" and "Gala" count as two ids' in caplog.text
 
 
 def test_edition_2_names_the_columns_that_it_ignores(tmp_path, caplog):
