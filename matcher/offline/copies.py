@@ -12,7 +12,11 @@ from matcher.model.arrays import Floats, Ints
 from matcher.model.market import Market
 from matcher.planning.lp.clashes import Clashes
 
+Day = list[tuple[int, int, int]]
+"""One worker's seats in the order of time: the start, the end and the number of each."""
+
 NOBODY = -1
+_PARTNERS = 64  # tried on each side of a trade
 _MOST_SINGLE_EDGES = 200_000
 
 
@@ -48,23 +52,46 @@ def deal(graph: Graph, counts: Floats, clashes: Clashes, seats: Ints) -> tuple[I
     return edges, copies
 
 
-def _schedule(spans: list[list[int]], count: int, capacity: int) -> list[int]:
-    """In the order of their starts, each seat goes to the free worker who has the fewest.
+def _schedule(spans: list[list[int]], count: int, capacity: int) -> Ints:
+    """In the order of their starts, each seat goes to the idle worker who has the fewest.
 
     This places all that the LP's rows allow, unless one span lies strictly inside another: then
-    the only workers who are free may be at capacity. To do best there is NP-hard.
+    the only workers who are idle may be at capacity, and no trade may help.
     """
-    free = [(0, copy) for copy in range(count)]
-    busy: list[tuple[int, int, int]] = []
-    copies = []
-    for first, last in spans:
+    days: list[Day] = [[] for _ in range(count)]
+    idle = [(0, copy) for copy in range(count)]
+    busy: list[tuple[int, int]] = []
+    done: list[int] = []  # idle, but at capacity
+    for seat, (first, last) in enumerate(spans):
         while busy and busy[0][0] <= first:
-            heapq.heappush(free, heapq.heappop(busy)[1:])
-        held, copy = heapq.heappop(free) if free else (capacity, NOBODY)
-        if held + 1 < capacity:
-            heapq.heappush(busy, (last, held + 1, copy))
-        copies.append(copy)
+            copy = heapq.heappop(busy)[1]
+            if len(days[copy]) < capacity:
+                heapq.heappush(idle, (len(days[copy]), copy))
+            else:
+                done.append(copy)
+        copy = heapq.heappop(idle)[1] if idle else _relieved(days, done, busy)
+        if copy != NOBODY:
+            days[copy].append((first, last, seat))
+            heapq.heappush(busy, (last, copy))
+    copies = np.full(len(spans), NOBODY)
+    for copy, day in enumerate(days):
+        copies[[seat for *_, seat in day]] = copy
     return copies
+
+
+def _relieved(days: list[Day], done: list[int], busy: list[tuple[int, int]]) -> int:
+    """One of `done`, who trades their first seats for one fewer of a busy worker's. Or NOBODY."""
+    for at in reversed(range(len(done))[-_PARTNERS:]):
+        full = days[done[at]]
+        for _, copy in busy[:_PARTNERS]:
+            other = days[copy]
+            for cut in range(len(other) * (len(other) < len(full))):
+                if full[cut][1] <= other[cut][0] and (
+                    cut == 0 or other[cut - 1][1] <= full[cut + 1][0]
+                ):
+                    full[: cut + 1], other[:cut] = other[:cut], full[: cut + 1]
+                    return done.pop(at)
+    return NOBODY
 
 
 def singled_out(graph: Graph, counts: Floats, clashes: Clashes) -> Market | None:

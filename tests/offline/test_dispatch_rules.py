@@ -50,6 +50,14 @@ def test_seats_that_fit_an_entry_but_not_its_single_workers_are_not_given(method
     assert (audited_jobs(long_day(), allocation), allocation.gap) == (4, 0)
 
 
+def test_workers_trade_earlier_seats_so_that_a_later_one_can_be_dealt(monkeypatch):
+    monkeypatch.setattr(copies, "_MOST_SINGLE_EDGES", 0)
+    spans = [(0, 1), (2, 9), (3, 4), (5, 6)]
+    tasks = [shift(f"t{k}", *span, value=1) for k, span in enumerate(spans)]
+    market = market_of(tasks, WorkerType("w", (), 2, 2))
+    assert audited_jobs(market, solve(market)) == 4
+
+
 def test_with_too_many_workers_to_tell_apart_the_gap_stays_honest(monkeypatch):
     monkeypatch.setattr(copies, "_MOST_SINGLE_EDGES", 0)
     allocation = solve(long_day(), method="exact")
