@@ -60,14 +60,19 @@ def build_market(document: object, source: Source, found: Problems, rules: Rules
 
 
 def _without_namesakes(document: Mapping[Any, object], source: Source) -> dict[Any, object]:
-    """Older files may hold an `edition` or a `history` of their own, such as "spring 2030"."""
+    """Older files may hold an `edition`, `max_hold` or `history` with a meaning of their own."""
     values, place = dict(document), source.place("market", 0, "")
     if not _EDITION_NUMBER.fullmatch(str(values.get("edition", 1))):
         shown = quoted(values.pop("edition"))
         remark(place, f"edition is {shown}, and is ignored: this is edition 1. Write 1 or 2.")
+    if values.get("edition", 1) != 1:
+        return values
+    if isinstance(values.get("max_hold"), str | bool | list | Mapping):
+        shown = quoted(values.pop("max_hold"))
+        remark(place, f"max_hold is {shown}, and is ignored. {source.fix(Market, 'max_hold')}")
     history = values.get("history")
     learned = isinstance(history, Mapping) and history.keys() & History.__struct_fields__
-    if values.get("edition", 1) == 1 and history is not None and not learned:
+    if history is not None and not learned:
         del values["history"]
         remark(place, "history was not made by `matcher forecast`, and is ignored.")
     return values

@@ -89,10 +89,11 @@ def test_edition_1_ignores_each_new_field_aloud(caplog):
 
 def test_edition_1_judges_misspellings_against_its_own_names(caplog):
     document = json.loads(FIRST) | {"edition": "spring", "history": ["v1"], "editions": 1}
+    document["max_hold"] = "long"
     document["tasks"][0] |= {"role": "x", "start": "soon", "values": 1}
     document["workers"][0] |= {"radius": 1, "score": 2}
     assert market_from(document) == MARKET
-    assert len(caplog.messages) == 8
+    assert len(caplog.messages) == 9
 
 
 def test_a_forgotten_edition_is_named_as_the_fix():
