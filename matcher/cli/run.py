@@ -51,7 +51,9 @@ def command(
         from matcher.node.logging import log, start_logging
         from matcher.node.node import Node, NodeSettings
         from matcher.node.probes import serve_probes
+        from matcher.node.tuning import tune_allocator
 
+        tune_allocator()
         register_utilities(utility)
         start_logging(as_json=log_format is LogFormat.json)
         standby = standby_mb * 10**6

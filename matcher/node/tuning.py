@@ -7,7 +7,7 @@ import sys
 import threading
 import time
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 _SWEEP_SECONDS = 30
 
 
@@ -20,9 +20,15 @@ def tune_process() -> None:
     threading.Thread(target=_sweep, name="sweeper", daemon=True).start()
     # Each request to Kafka would wait a whole interval for a thread that is preparing a plan.
     sys.setswitchinterval(0.001)
-    # Otherwise every batch's buffers go back to the system, and are faulted in again page by page.
+
+
+def tune_allocator() -> None:
+    """Call it before any thread starts, since an arena, once made, is used for ever."""
     if platform.libc_ver()[0] == "glibc":
         mallopt = ctypes.CDLL(None).mallopt
+        # Batches run in threads, and each of up to 8 arenas a core would keep its own free memory.
+        mallopt(_M_ARENA_MAX, 1)
+        # Otherwise every batch's buffers go back to the system, and are faulted in page by page.
         mallopt(_M_MMAP_THRESHOLD, 16 << 20)
         mallopt(_M_TRIM_THRESHOLD, 64 << 20)
 
