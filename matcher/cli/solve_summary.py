@@ -40,7 +40,7 @@ def show(market: Market, allocation: Allocation) -> None:
     if market.edition > 1:
         empty = sum(vacancy.empty for vacancy in allocation.vacancies)
         tasks = f"{len({each.task for each in allocation.vacancies}):,} of {len(market.tasks):,}"
-        say(f"  empty slots  {empty:,}, in {tasks} tasks")
+        say(f"  empty slots  {empty:,}, in {tasks} tasks" if empty else "  empty slots  none")
     if allocation.vacancies:
         say()
         _show_vacancies(allocation)
