@@ -1,26 +1,39 @@
 """The Python API. Import its names from `matcher`."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 import msgspec
+from msgspec.structs import replace
 
 from matcher.engine import Engine, adopt, prepare
+from matcher.engine.explanation import Explanation
 from matcher.errors import InputError, quoted
 from matcher.files.market import load as market_files
 from matcher.files.tabular.text import read_text
 from matcher.model import limits
 from matcher.model.event_reader import decode_event
-from matcher.model.events import Arrival, Decision, Event, Rejection, Released
+from matcher.model.events import Arrival, Decision, Event, Notice, Rejection, Released
 from matcher.model.market import Market
-from matcher.model.plan import DEFAULT_TABLE_BYTES, POLICIES, Plan, PolicyName, decode_plan
+from matcher.model.plan import (
+    DEFAULT_TABLE_BYTES,
+    POLICIES,
+    Plan,
+    PolicyName,
+    decode_plan,
+    fault_in,
+)
 from matcher.model.state import State, decode_state, encode_state
-from matcher.model.validation import checked
+from matcher.model.validation import checked, plain_value
 
 if TYPE_CHECKING:
     from matcher.offline.allocation import Allocation
     from matcher.simulation.results import Simulation
+
+_encode = msgspec.json.Encoder(enc_hook=plain_value).encode
+_log = logging.getLogger("matcher")
 
 
 def load_market(source: Path | str | Mapping[str, object]) -> Market:
@@ -88,18 +101,23 @@ class Matcher:
 
     def __init__(self, plan: Plan, state: bytes | None = None) -> None:
         """`state` is an earlier `snapshot()`, taken under this plan or another for the market."""
-        self._releases: list[Released] = []
+        if fault := fault_in(plan):
+            raise InputError(f"The plan was not solved: {fault}. Make one with make_plan().")
+        self._notices: list[Notice] = []
+        self._market = plan.market
         stored = None if state is None else decode_state(state, State)
         if stored is None or stored.plan == plan.id:
             self._engine = Engine(prepare(plan), stored)
         elif stored.market == plan.market.name:
-            self._engine, self._releases = adopt(prepare(plan), stored)
+            self._engine, notices = adopt(prepare(plan), stored)
+            self._notices = [replace(n, time=stored.progress.now) for n in notices]
         else:
             raise InputError(f"The state is of market {quoted(stored.market)}. Use a plan of it.")
+        self._warned: set[str] = set()
 
     @property
     def utility(self) -> float:
-        return self._engine.figures().utility
+        return self._engine.utility
 
     def decide(self, arrival: Mapping[str, object], time: float = 0.0) -> Decision:
         event = self._read(arrival)
@@ -108,41 +126,68 @@ class Matcher:
         return self._process(event, time)[0]
 
     def apply(self, event: Mapping[str, object], time: float = 0.0) -> None:
-        """Open or close a task, accept or decline an assignment, or let time pass with a tick."""
+        """Take any event but an arrival. A tick only lets time pass."""
         read = self._read(event)
         if isinstance(read, Arrival):
             raise InputError("An arrival needs a decision. Pass it to decide().")
         self._process(read, time)
 
+    def explain(self, arrival: Mapping[str, object]) -> Explanation:
+        """Each open task with the rule that bars this worker, or its score. Nothing changes."""
+        event = self._read({"id": "explained", **arrival})
+        if not isinstance(event, Arrival):
+            raise InputError("Only an arrival can be explained. Leave `event` out.")
+        explanation = self._engine.explain(event)
+        if isinstance(explanation, Rejection):
+            raise InputError(explanation.message)
+        return explanation
+
+    def take_records(self) -> list[Notice]:
+        """All records since the last call but the decisions, in order, each with its `time`."""
+        notices, self._notices = self._notices, []
+        return notices
+
     def take_releases(self) -> list[Released]:
-        """The assignments that were released since the last call."""
-        releases, self._releases = self._releases, []
-        return releases
+        """Only the releases among those, and as a node would write them."""
+        releases = [notice for notice in self._notices if isinstance(notice, Released)]
+        self._notices = [notice for notice in self._notices if not isinstance(notice, Released)]
+        return releases if self._market.edition > 1 else [replace(r, time=None) for r in releases]
 
     def snapshot(self) -> bytes:
         return encode_state(self._engine.snapshot())
 
     def _read(self, record: Mapping[str, object]) -> Event:
-        market = self._engine.plan.market.name
+        market, ignored = self._market, list[str]()
         try:
-            event = decode_event(msgspec.json.encode({"market": market, **record}), 1)
+            event = decode_event(
+                _encode({"market": market.name, **record}), market.edition, ignored
+            )
         except (TypeError, ValueError, RecursionError) as error:
             raise InputError(
                 f"The event is not JSON: {error}. Pass a dict of plain values."
             ) from None
         if isinstance(event, Rejection):
             raise InputError(event.message)
-        if event.market != market:
+        if event.market != market.name:
             raise InputError(f"The event is for market {quoted(event.market)}. Use its matcher.")
+        for name in ignored:
+            if name not in self._warned:
+                self._warned.add(name)
+                _log.warning(
+                    "%s is ignored: it needs edition 2, and the market has 1.", quoted(name)
+                )
         return event
 
     def _process(self, event: Event, time: float) -> list[Decision]:
         if not 0 <= time <= limits.MAX_SECONDS:
             raise InputError(f"time is {time}. Give seconds since 1970.")
-        outcome = self._engine.process([event], [time])
-        self._engine.delta()  # nobody stores it here, so it must not pile up
-        records = outcome.records()
-        self._releases += (record for record in records if isinstance(record, Released))
+        outcome, decisions = self._engine.process([event], [time]), []
+        self._engine.forget_delta()
+        for record in outcome.timed_records():
+            if isinstance(record, Decision):
+                decisions.append(record)
+            else:
+                self._notices.append(record)
         if outcome.rejections:
             raise InputError(outcome.rejections[0][1].message)
-        return [record for record in records if isinstance(record, Decision)]
+        return decisions

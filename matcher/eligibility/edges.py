@@ -31,8 +31,8 @@ class Edges(NamedTuple):
 
 def list_types(types: Iterable[WorkerType]) -> WorkerListing:
     listing = WorkerListing()
-    for number, worker in enumerate(types):
-        listing.describe(number, worker, worker.tasks, worker.exclude, worker.scores)
+    for worker in types:
+        listing.describe(worker, worker.tasks, worker.exclude, worker.scores)
     return listing
 
 
@@ -80,10 +80,11 @@ def _walk(
 ) -> tuple[int, int]:
     count = shared = tried = 0
     for worker in range(len(edges.start) - 1):
-        found = roles.found[: roles_near(roles, workers, worker, True)]
+        found = roles.found[: roles_near(roles, workers, worker, np.bool_(True))]
         if keep:
             sort_in_place(found)
-        for role in found:
+        for at in range(len(found)):
+            role = int(np.int64(found[at]))
             rule, end = judge(roles, role, workers, worker, edges.links, shared * keep)
             if rule == FITS:
                 if keep:

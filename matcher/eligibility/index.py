@@ -50,7 +50,7 @@ def refile(listing: Listing) -> None:
 
 
 @inner
-def roles_near(roles: Listing, workers: Listing, number: int, by_list: bool) -> int:
+def roles_near(roles: Listing, workers: Listing, number: int, by_list: np.bool_) -> int:
     """Put a worker's candidates in `roles.found`, and count them.
 
     Without `by_list`, these are the ones that it would have if it listed no tasks.

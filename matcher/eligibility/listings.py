@@ -1,7 +1,6 @@
 """Writing roles and workers into the flat records of `layout`."""
 
 import math
-import struct
 from collections.abc import Collection, Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple, Protocol
@@ -10,7 +9,7 @@ import numpy as np
 
 from matcher.eligibility import index, layout
 from matcher.eligibility.layout import ANYONE, LISTED, Listing
-from matcher.model.arrays import grown
+from matcher.model.arrays import bytes_of, grown, packing
 from matcher.model.market import Role, Task
 from matcher.model.traits import Attribute, Attributes, Bounds, Place, Scores, Where, skill_key
 
@@ -48,7 +47,7 @@ class _Listed:
     """Rows are only ever added. Its owner starts a new one when `size` has grown too far."""
 
     def __init__(self, row: np.dtype[np.void]) -> None:
-        self._pack = struct.Struct("".join(row[name].char for name in row.names or ())).pack_into
+        self._pack = packing(row).pack_into
         self._row_bytes = row.itemsize
         self.arrays = Listing(
             rows=np.zeros(1, row),
@@ -61,6 +60,7 @@ class _Listed:
             counters=np.zeros(index.COUNTERS, np.int64),
             radii=np.full(layout.LEVELS, -1.0),
         )
+        self._rows = bytes_of(self.arrays.rows)
         self.count = self.keys_used = self._facts_used = self._entries_used = 0
 
     @property
@@ -87,7 +87,8 @@ class _Listed:
                 keys=grown(arrays.keys, self.keys_used),
                 facts=grown(arrays.facts, self._facts_used),
             )
-        self._pack(arrays.rows.view(np.uint8).data, number * self._row_bytes, *row)
+            self._rows = bytes_of(arrays.rows)
+        self._pack(self._rows, number * self._row_bytes, *row)
         arrays.keys[first_key : self.keys_used] = keys
         if facts:
             arrays.facts[first_fact : self._facts_used] = facts
@@ -135,14 +136,13 @@ class WorkerListing(_Listed):
 
     def describe(
         self,
-        number: int,
         worker: Described,
         tasks: Iterable[str] | None = None,
         exclude: Iterable[str] | None = None,
         scores: Scores | None = None,
         commitments: Commitments | None = None,
     ) -> None:
-        """Write a row: the next one, or an earlier one whose commitments have changed."""
+        """Write the next row."""
         keys = sorted({ANYONE, *map(_skill, worker.skills or ())})
         first_mark, marks = self.keys_used + len(keys), list[int]()
         facts: list[_Fact] = []
@@ -171,9 +171,9 @@ class WorkerListing(_Listed):
             tasks is not None,
             commitments is not None and commitments.at_limit,
         )
-        self._write(number, row, keys + sorted(marks), facts)
+        self._write(self.count, row, keys + sorted(marks), facts)
         self._latest_keys = len(keys) + (len(marks) if tasks is not None else 0)
-        self.count = max(self.count, number + 1)
+        self.count += 1
 
     def file(self) -> int:
         """Let searches find the worker who was just described, and return their number."""

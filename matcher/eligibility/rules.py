@@ -72,7 +72,7 @@ def judge(
         roles, r, workers, w
     ):
         return FAILS_CONDITION, at
-    end = _link(roles.keys, r, keys, w, links, at)
+    end = link(roles.keys, r, keys, w, links, at)
     listed = w.listed and _marked(keys, w, r.task ^ LISTED)
     if end == at and r.value == 0 and not listed:
         return SHARES_NO_SKILL, end
@@ -105,6 +105,16 @@ def worth(roles: Listing, role: int, workers: Listing, worker: int, cost_per_km:
     return float(max(0.0, earned - cost_per_km * distance(r, w)))
 
 
+@lean
+def assess(
+    roles: Listing, role: int, workers: Listing, worker: int, links: Links, cost_per_km: float
+) -> tuple[int, float, float]:
+    """For Python: the rule that bars a pair or FITS, its worth, and its distance."""
+    rule, _ = judge(roles, role, workers, worker, links, np.int64(0))  # type: ignore[arg-type]
+    km = distance(roles.rows[role], workers.rows[worker])
+    return rule, worth(roles, role, workers, worker, cost_per_km), km
+
+
 @inner
 def distance(role: Row, worker: Row) -> float:
     """Along the great circle, in km. A side without a place is at no distance."""
@@ -130,7 +140,8 @@ def _meets_conditions(roles: Listing, r: Row, workers: Listing, w: Row) -> bool:
 
 
 @inner
-def _link(needs: Ints, r: Row, skills: Ints, w: Row, links: Links, start: int) -> int:
+def link(needs: Ints, r: Row, skills: Ints, w: Row, links: Links, start: int) -> int:
+    """The part of `judge` that writes the links. A pin needs them whatever the rules say."""
     at, count = start, (r.last_sorted - r.last_test) // 2
     if w.first_mark - w.first_skill > min(count // 4, 256):
         for need in range(r.first_need, r.first_required):

@@ -1,160 +1,126 @@
-"""Hands runs of arrivals to the policy."""
-
-from collections.abc import Sequence
-from itertools import repeat
-from typing import cast
+"""Deciding one arrival."""
 
 import msgspec
-import numpy as np
+from xxhash import xxh64_intdigest
 
-from matcher.columnar.event_batch import PLAIN, EventBatch
-from matcher.engine import pace
+from matcher.columnar.event_batch import worker_hash
+from matcher.engine import decision_size, pace
+from matcher.engine.offers import Offers
 from matcher.engine.outcome import Outcome
-from matcher.engine.teams import Roster
-from matcher.errors import MatcherError, quoted
+from matcher.engine.pool import Pool
+from matcher.engine.worker_types import Resolved
+from matcher.errors import MatcherError
 from matcher.model import limits
-from matcher.model.arrays import Floats, Records
-from matcher.model.events import Arrival, Rejection
-from matcher.model.utility import team_value
-from matcher.policies import layout
-from matcher.policies.assigning import measure
-from matcher.policies.layout import Run
-
-_MOST_OUTPUT = 1_000_000  # picks and needs per call of the policy
-_ASSIGNMENT_BYTES = len('{"task":"","gain":1.2345678901234567e-100,"covers":[]},')
+from matcher.model.events import REASONS, Arrival, Assignment, Decision, Rejection
+from matcher.model.market import Member
+from matcher.model.state import person_of
+from matcher.policies.layout import HELD_FOR_BETTER, NO_ELIGIBLE_TASK
 
 
-class Serving:
-    def __init__(self, roster: Roster) -> None:
-        self._roster, self._plan = roster, roster.prepared.plan
-        self._forecast = pace.forecast_of(self._plan)
-        self._usual: dict[str | None, int] = {
-            worker.id: number
-            for number, worker in enumerate(self._plan.market.workers)
-            if _always_fits(worker.capacity, len(worker.skills))
-        }
+class Arrivals:
+    def __init__(self, offers: Offers, pool: Pool) -> None:
+        self._offers, self._pool, self._teams = offers, pool, offers.teams
+        self._plan, self._learning = offers.plan, offers.learning
+        self._policy, self._progress = self._teams.prepared.policy, self._teams.state.progress
 
-    def serve(
-        self, events: EventBatch, times: Floats, places: Sequence[int], outcome: Outcome
-    ) -> int:
-        """Decide or reject some leading arrivals, at least one, and return how many.
-
-        Nothing may fall due among them, and a user's utility takes one at a time.
-        They are at these `places` of the batch.
-        """
-        usual, count = {} if self._roster.board.custom else self._usual, len(events)
-        profiles = np.fromiter(map(usual.get, events.types(), repeat(-1)), np.int32, count)
-        profiles[events.kinds != PLAIN] = -1
-        if missing := (profiles < 0).nonzero()[0].tolist():
-            count = self._find_profiles(events, missing, profiles, places, outcome)
-            kept = (profiles[:count] >= 0).nonzero()[0]
-            events, times, profiles = events[kept], times[kept], profiles[kept]
-        arrivals = np.zeros(len(profiles), layout.ARRIVAL)
-        arrivals["profile"], arrivals["time"] = profiles, times
-        arrivals["worker"] = events.worker_hashes
-        if self._roster.prepared.policy.draws:
-            arrivals["random"] = events.randoms(self._plan.seed)
-        done = 0
-        while done < len(arrivals):
-            done += self._decide(events[done:], arrivals[done:], outcome)
-        return count
-
-    def _decide(self, events: EventBatch, arrivals: Records, outcome: Outcome) -> int:
-        roster = self._roster
-        board, progress = roster.board, roster.state.progress
-        count, picks, covered, widest = measure(board.arrays.profiles, arrivals, _MOST_OUTPUT)
-        board.reserve("seats", picks)
-        run = Run(
-            arrivals[:count],
-            np.empty(picks, layout.PICK),
-            np.empty(covered, np.int32),
-            np.array([(progress.utility, progress.slack, board.used["seats"], 0, 0)], layout.TALLY),
-            np.empty(widest + 1, np.int64),
-            np.empty(widest + 1),
-            np.empty(widest),
+    def decide(self, event: Arrival, outcome: Outcome) -> Rejection | None:
+        resolved = self._teams.prepared.types.resolve(event)
+        if isinstance(resolved, Rejection):
+            return resolved
+        arrival, offers, pool, now = resolved.arrival, self._offers, self._pool, self._progress.now
+        in_company = offers.learned and (arrival.wait or pool.waiters.by_number)
+        reason = self._find(
+            resolved._replace(plain=False) if in_company and resolved.plain else resolved
         )
-        pace.advance(self._plan, self._forecast, progress, run.arrivals)
-        roster.prepared.policy.decide(board, run)
-        progress.utility, progress.slack = run.tally.item()[:2]
-        outcome.add_served(roster.seat(events[:count], run))
-        return count
-
-    def _find_profiles(
-        self,
-        events: EventBatch,
-        missing: list[int],
-        profiles: Records,
-        places: Sequence[int],
-        outcome: Outcome,
-    ) -> int:
-        """Fill in the missing profiles, leaving -1 for rejections, and say how far it got."""
-        board = self._roster.board
-        for at in missing:
-            found = self._profile(cast(Arrival, events.event(at)))
-            if isinstance(found, Rejection):
-                outcome.rejections.append((places[at], found))
-            else:
-                profiles[at] = found
-            if board.bloated:
-                return at + 1
-        return len(events)
-
-    def _profile(self, arrival: Arrival) -> int | Rejection:
-        roster = self._roster
-        if arrival.type is None and arrival.skills is None:
-            return Rejection("invalid_event", 'The arrival has no "type" or "skills". Give one.')
-        if arrival.type is not None and arrival.type not in roster.prepared.types.numbers:
+        if isinstance(reason, Rejection):
+            return reason
+        if arrival.wait and pool.is_full(arrival):
             return Rejection(
-                "unknown_type",
-                f"Market {quoted(arrival.market)} has no worker type {quoted(arrival.type)}. "
-                'Use a type of its plan, or send "skills" instead.',
+                "market_full",
+                f"{limits.MAX_WAITING:,} arrivals are waiting. Shorten waits, or split the market.",
             )
-        profile = roster.profile_of(arrival)
-        if not self._decision_fits(profile):
+        # From here on it is served.
+        if arrival.type is not None:
+            self._teams.log.observed[arrival.type] += 1
+        outlook = pace.advance_one(self._plan, offers.expected, self._progress)
+        if self._learning.active:
+            self._learning.count(now)
+        found = self._teams.pairs.count
+        if found and offers.learned:
+            self._learning.score(self._teams.pairs, now, outlook[0])
+        if in_company:
+            given = pool.receive(arrival, outcome)
+            reason = max(reason, HELD_FOR_BETTER if found else NO_ELIGIBLE_TASK)
+        else:
+            given, price, reason = self._choose(resolved, outlook, reason, outcome)
+            pool.admit(arrival, len(given), price, outcome)
+        why = None if given else "waiting" if arrival.wait else REASONS[reason]
+        if why:
+            outcome.reasons[why] += 1
+        outcome.arrivals += 1
+        who, plan = (arrival.id, arrival.market, arrival.type, arrival.worker), self._plan
+        outcome.parts.append(Decision(*who, given, why, plan.policy, plan.id))
+        return None
+
+    def _find(self, resolved: Resolved) -> int | Rejection:
+        """Find its edges, and the reason to give if there are none. Nothing changes yet."""
+        arrival, teams = resolved.arrival, self._teams
+        pairs, people, commitments = teams.pairs, teams.people, None
+        if people:
+            person = person_of(arrival.worker, arrival.id)
+            commitments = people.commitments(person, arrival.worker is not None)
+        if not resolved.plain or not teams.board.planned:
+            pairs.describe(arrival, commitments)
+            reason = pairs.of_worker(pairs.worker, 0)
+        else:
+            if commitments or teams.unplanned:
+                pairs.describe(arrival, commitments)
+            pairs.of_type(resolved.type, commitments is not None)
+            reason = NO_ELIGIBLE_TASK
+            if teams.unplanned:
+                reason = pairs.of_worker(pairs.worker, 0, teams.board.planned)
+        capacity, skills = arrival.capacity or 1, arrival.skills or ()
+        if not (
+            decision_size.always_fits(capacity, len(skills))
+            or decision_size.fits(teams.board, pairs, capacity)
+        ):
             return Rejection(
                 "too_large",
                 f"Its decision could pass {limits.MAX_DECISION_BYTES:,} bytes. "
                 "Give the worker a lower capacity.",
             )
-        if roster.board.custom:
+        if teams.board.custom:
             try:
-                self._ask_utilities(profile)
+                self._offers.ask_utilities(Member(arrival.type, skills))
             except MatcherError as error:
                 return Rejection("utility_failed", str(error))
-        return profile
+        return reason
 
-    def _edges(self, profile: int) -> Records:
-        arrays = self._roster.board.arrays
-        row = arrays.profiles[profile]
-        return arrays.edges[row["first_edge"] : row["last_edge"]]
-
-    def _decision_fits(self, profile: int) -> bool:
-        board = self._roster.board
-        capacity, skills = board.arrays.profiles[["capacity", "skills"]][profile].item()
-        if _always_fits(capacity, skills):
-            return True
-        edges = self._edges(profile)
-        sizes = []
-        for edge in edges[board.arrays.tasks["free"][edges["task"]] > 0]:
-            needs = board.arrays.links[edge["first_link"] : edge["last_link"]].tolist()
-            names = [board.tasks[edge["task"]].id, *map(board.skills.__getitem__, needs)]
-            sizes.append(_ASSIGNMENT_BYTES + len(msgspec.json.encode(names)))
-        return sum(sorted(sizes, reverse=True)[:capacity]) <= limits.MAX_DECISION_BYTES
-
-    def _ask_utilities(self, profile: int) -> None:
-        """Put on the board the gains that only a user's own function knows."""
-        board, member = self._roster.board, self._roster.members[profile]
-        edges = self._edges(profile)
-        tasks = board.arrays.tasks[edges["task"]]
-        for at in np.flatnonzero((tasks["kind"] == layout.CUSTOM) & (tasks["free"] > 0)):
-            task = board.tasks[edges["task"][at]]
-            team = [seat.member for seat in self._roster.team(task.id)]
-            utility = board.market.utility_of(task)
-            before = team_value(utility, task, team)
-            gain = team_value(utility, task, [*team, member]) - before
-            edges["gain"][at] = gain if abs(gain) > 1e-12 * abs(before) else 0
-
-
-def _always_fits(capacity: int, skills: int) -> bool:
-    longest_name = 6 * limits.MAX_NAME_LENGTH + 3  # JSON spells a character in up to six bytes
-    return capacity * (_ASSIGNMENT_BYTES + (1 + skills) * longest_name) <= limits.MAX_DECISION_BYTES
+    def _choose(
+        self, resolved: Resolved, outlook: tuple[float, float], reason: int, outcome: Outcome
+    ) -> tuple[list[Assignment], float, int]:
+        """What the policy gives it, the score of the last of that, and the reason if nothing."""
+        arrival, teams, progress = resolved.arrival, self._teams, self._progress
+        pairs, given, price = teams.pairs, list[Assignment](), 0.0
+        capacity, drawn, random = arrival.capacity or 1, resolved.plain, 0
+        if teams.people and arrival.worker and capacity > 1:
+            capacity = int(min(capacity, teams.people.allowance(person_of(arrival.worker, ""))))
+        if drawn and self._policy.draws:
+            random = xxh64_intdigest(msgspec.json.encode(arrival.id), self._plan.seed)
+        while pairs.count:
+            pairs.set_arrival(worker_hash(arrival.worker), progress.now, outlook, random)
+            picks, why, progress.slack, clashed = pairs.decide(
+                self._policy, capacity - len(given), resolved.type, drawn, progress.slack
+            )
+            for pick in picks:
+                given.append(self._offers.record(arrival, pick, outcome))
+                price = pick.score
+            reason = max(reason, why)
+            # Some picks ruled out others, so the next best have their turn. A draw has none.
+            if not clashed or (drawn and self._plan.policy == "rounding"):
+                break
+            if isinstance(self._find(resolved._replace(plain=(drawn := False))), Rejection):
+                break
+            if self._offers.learned:
+                self._learning.score(pairs, progress.now, outlook[0])
+        return given, price, reason

@@ -1,41 +1,53 @@
 """The engine of one market, which takes its events in order."""
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple, cast
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, assert_never
 
+import msgspec
 import numpy as np
 
-from matcher.columnar.event_batch import ACCEPTANCE, EventBatch
-from matcher.engine import pace
-from matcher.engine.arrivals import Serving
+from matcher.columnar.event_batch import EventBatch
+from matcher.engine import pace, runs, timers
+from matcher.engine.arrivals import Arrivals
+from matcher.engine.changes import ChangeLog
+from matcher.engine.explanation import Explanation, explain
+from matcher.engine.learning import Learning
+from matcher.engine.offers import Offers
 from matcher.engine.outcome import Outcome
+from matcher.engine.pool import Pool
 from matcher.engine.prepared_plan import Prepared
-from matcher.engine.teams import Roster
-from matcher.errors import InputError, quoted
-from matcher.model.arrays import Floats
-from matcher.model.editions import NEWER_EVENTS
+from matcher.engine.runs import Runs
+from matcher.engine.task_events import TaskEvents
+from matcher.engine.teams import Teams
+from matcher.engine.timers import Timer, Timers
+from matcher.engine.waiters import Waiters
+from matcher.errors import quoted
+from matcher.model.arrays import Floats, Records
+from matcher.model.event_reader import decode_event, is_first_edition
 from matcher.model.events import (
     Accepted,
     Arrival,
     Declined,
     Event,
+    Left,
+    Pinned,
     Rejection,
-    Released,
-    ReleaseReason,
     TaskClosed,
     TaskOpened,
+    TaskUpdated,
     Tick,
 )
+from matcher.model.history import History
 from matcher.model.market import Task
-from matcher.model.plan import Plan
-from matcher.model.state import Delta, Seat, State
-from matcher.model.utility import find_utility
-from matcher.model.validation import task_problems
+from matcher.model.plan import Plan, format_for
+from matcher.model.state import Delta, State
 from matcher.policies.layout import UNBOUNDED
 from matcher.policies.lookahead.rollout import rollout_value
 
 _LONGEST_RUN = 4096
+_SLACK_CELLS = 100_000  # that may lie unused, beyond three times those in use
 
 
 class Figures(NamedTuple):
@@ -49,16 +61,19 @@ class Figures(NamedTuple):
     filled_slots: int
     pending_offers: int
     slack: float
+    waiting: int
+    """Arrivals that wait with capacity to spare."""
 
 
 class Engine:
     """The same events in the same order give the same records, however they are batched."""
 
     def __init__(self, prepared: Prepared, state: State | None = None) -> None:
-        self.plan = prepared.plan
+        self.plan, self._prepared = prepared.plan, prepared
         self._state = state or _first_state(self.plan)
-        self._roster = Roster(prepared, self._state)
-        self._serving = Serving(self._roster)
+        self._log = ChangeLog(self._state)
+        self._learning = Learning(self.plan, self._log)
+        self._lay_out()
         if state is None:
             self.restart_slack()
 
@@ -67,185 +82,284 @@ class Engine:
         plan, progress = self.plan, self._state.progress
         progress.slack = 0.0
         if plan.policy == "lookahead" and plan.floor is not None:
-            promised = rollout_value(self._roster.board, max(0, plan.horizon - progress.seen))
+            promised = rollout_value(self._teams.board.arrays, max(0, plan.horizon - progress.seen))
             progress.slack = max(0.0, progress.utility + promised - plan.floor)
 
     @property
+    def utility(self) -> float:
+        return self._state.progress.utility
+
+    @property
     def due(self) -> float:
-        """When the next offer expires or deadline passes. Infinite if there is none."""
-        return self._roster.agenda.due
+        """When the next timer falls due. Infinite if there is none."""
+        return self._timers.due
 
     def process(
         self, events: EventBatch | Sequence[Event], times: Sequence[float] | Floats
     ) -> Outcome:
         """`times` are the records' timestamps, in seconds since 1970."""
-        outcome, progress = Outcome(), self._state.progress
-        columns = events if isinstance(events, EventBatch) else EventBatch.of(events)
-        clock = np.maximum.accumulate(np.maximum(times, progress.now, dtype=float))
-        others = (columns.kinds > ACCEPTANCE).nonzero()[0].tolist()
-        at = 0
-        for other in (*others, len(events)):
-            while at < other:
-                self._pass_time(float(clock[at]), outcome)
-                stop = self._end_of_run(clock, at, other)
-                at += self._serve(columns[at:stop], clock[at:stop], at, outcome)
-                progress.now = float(clock[at - 1])
-            if at < len(events):
-                self._pass_time(float(clock[at]), outcome)
-                if rejection := self._apply(columns.event(at), outcome):
-                    outcome.rejections.append((at, rejection))
-                at += 1
-        outcome.rejections.sort(key=lambda rejection: rejection[0])
+        outcome = Outcome()
+        if len(events) >= runs.SHORTEST_RUN and self._takes_runs():
+            batch = events if isinstance(events, EventBatch) else EventBatch.of(events)
+            self._process_with_runs(batch, np.asarray(times, float), outcome)
+        else:
+            moments = times.tolist() if isinstance(times, np.ndarray) else map(float, times)
+            self._process_singly(self._read(events, 0, len(events), outcome), moments, 0, outcome)
         return outcome
+
+    def take_tasks(self, closing: Iterable[Task], changed: Iterable[Task]) -> Outcome:
+        """Finish moving on to a plan."""
+        outcome = Outcome()
+        for task in closing:
+            self._tasks.close(task, outcome)
+        for task in changed:
+            self._tasks.update(task, outcome)
+        for task in self._state.tasks.values() if self._state.waits else ():
+            self._pool.rows.update(self._teams.rows_of(task))
+        self._pool.settle(outcome)
+        return outcome
+
+    def explain(self, arrival: Arrival) -> Explanation | Rejection:
+        return explain(self._offers, arrival)
+
+    def learned(self) -> History | None:
+        """For the market of a later plan to start from."""
+        return self._learning.learned()
 
     def delta(self) -> Delta:
         """What changed since the last delta or snapshot."""
-        return self._roster.take_delta()
+        return self._log.take_delta()
+
+    def forget_delta(self) -> None:
+        """For a caller who stores none, so that the changes do not pile up."""
+        self._log.forget()
 
     def snapshot(self) -> State:
-        self._roster.take_delta()
-        self._state.file_seats()
+        self._log.forget()
+        self._teams.file_seats()
         return self._state.copy()
 
     def encoded_snapshot(self) -> bytes:
         """Faster than encoding `snapshot`, since it copies nothing and files no seats."""
-        self._roster.take_delta()
-        return self._roster.encoded_state()
+        self._log.forget()
+        return self._log.encoded_state()
 
     def figures(self) -> Figures:
-        roster, progress = self._roster, self._state.progress
-        free = roster.board.arrays.tasks["free"]
+        teams, progress = self._teams, self._state.progress
+        free = teams.board.arrays.tasks["free"]
         return Figures(
             utility=progress.utility,
             arrivals=progress.arrivals,
             forecast_arrivals=pace.forecast_arrivals(self.plan, progress),
             open_tasks=len(self._state.tasks),
             free_slots=int(free.sum(where=(free > 0) & (free < UNBOUNDED // 2))),
-            filled_slots=roster.filled,
-            pending_offers=roster.pending,
+            filled_slots=teams.filled,
+            pending_offers=teams.pending,
             slack=progress.slack,
+            waiting=len(self._pool.waiters.by_number),
         )
+
+    def slots_by_role(self) -> dict[str, tuple[int, int]]:
+        """The filled and the free slots of the open tasks. Those without roles count under ""."""
+        arrays, board = self._teams.board.arrays, self._teams.board
+        rows = np.flatnonzero(arrays.tasks["open"])
+        free, capacity = arrays.tasks["free"][rows], arrays.details["capacity"][rows]
+        counts = zip(
+            (capacity - free).tolist(),
+            (free.clip(0) * (capacity < UNBOUNDED)).tolist(),
+            strict=True,
+        )
+        slots: dict[str, tuple[int, int]] = defaultdict(lambda: (0, 0))
+        for row, (filled, empty) in zip(rows.tolist(), counts, strict=True):
+            role = board.tasks[row].role_id(board.parts[row]) or ""
+            slots[role] = slots[role][0] + filled, slots[role][1] + empty
+        return dict(slots)
+
+    def _lay_out(self) -> None:
+        """Derive all else from the state. Doing so again drops what has left it since."""
+        self._timers = Timers(self._stands)
+        self._teams = Teams(self._prepared, self._log, self._timers)
+        self._offers = Offers(self._teams, self._learning)
+        self._pool = Pool(self._offers, Waiters(self._teams, self._timers))
+        self._arrivals = Arrivals(self._offers, self._pool)
+        self._tasks = TaskEvents(self._offers, self._pool)
+        self._runs: Runs | None = None
+        self._learning.forget_tables()
+        if self._teams.unplanned or not self.plan.market.workers:
+            self._learning.start()
+        self._most_cells = 3 * self._cells() + _SLACK_CELLS
+
+    def _cells(self) -> int:
+        return self._teams.size + self._pool.waiters.listing.size + 4 * len(self._timers.heap)
+
+    def _read(
+        self, events: EventBatch | Sequence[Event], first: int, last: int, outcome: Outcome
+    ) -> Sequence[Event | Rejection]:
+        edition, ignored = self._state.edition, outcome.passed_over
+        if isinstance(events, EventBatch):
+            return events.in_edition(first, last, edition, ignored)
+        return [
+            e
+            if edition > 1 or is_first_edition(e)
+            else decode_event(msgspec.json.encode(e), 1, ignored)
+            for e in events
+        ]
+
+    def _process_singly(
+        self,
+        events: Sequence[Event | Rejection],
+        times: Iterable[float],
+        first: int,
+        outcome: Outcome,
+    ) -> None:
+        for at, (event, time) in enumerate(zip(events, times, strict=True), first):
+            self._pass_time(time, outcome, tidy=(at - first) % 64 == 0)
+            if rejection := self._apply(event, outcome):
+                outcome.rejections.append((at, rejection))
+            if self._pool.rows or self._teams.touched:
+                self._pool.settle(outcome)
+
+    def _apply(self, event: Event | Rejection, outcome: Outcome) -> Rejection | None:
+        match event:
+            case Arrival():
+                return self._arrivals.decide(event, outcome)
+            case TaskOpened():
+                return self._tasks.open(event.task, outcome)
+            case Accepted() | Declined():
+                return self._tasks.answer(event, outcome)
+            case TaskClosed():
+                return self._tasks.close_on_request(event, outcome)
+            case TaskUpdated():
+                return self._tasks.change(event.task, outcome)
+            case Pinned():
+                return self._tasks.pin(event, outcome)
+            case Left():
+                return self._leave(event, outcome)
+            case Tick():
+                return None
+            case Rejection():
+                return event
+            case _:
+                assert_never(event)
+
+    def _leave(self, event: Left, outcome: Outcome) -> Rejection | None:
+        if waiter := self._pool.waiters.by_arrival.get(event.arrival):
+            self._pool.end(waiter, "left", outcome)
+            return None
+        return Rejection(
+            "not_waiting",
+            f"Arrival {quoted(event.arrival)} is not waiting. Its wait has ended, or it had none.",
+        )
+
+    def _pass_time(self, time: float, outcome: Outcome, tidy: bool = True) -> None:
+        progress = self._state.progress
+        now = max(time, progress.now)
+        if progress.began is None:  # the plan's tasks open now
+            progress.began = now
+            self._teams.board.arrays.details["opened"] = now
+            if not self._takes_runs() or self._state.opened:
+                self._most_cells, tidy = 0, True
+        if tidy and self._cells() >= self._most_cells:
+            self._teams.file_seats()
+            self._lay_out()
+        heap = self._timers.heap
+        while heap and heap[0][0] <= now:
+            progress.now = max(progress.now, heap[0][0])
+            self._at_instant(heap[0][0], outcome)
+        progress.now = now
+
+    def _at_instant(self, time: float, outcome: Outcome) -> None:
+        take, teams, pool = self._timers.take, self._teams, self._pool
+        for number, seat in take(time, timers.OFFER):
+            self._tasks.release(seat, number, "expired", outcome)
+        called, leaving = take(time, timers.CALL), take(time, timers.WAIT)
+        closing = take(time, timers.DEADLINE)
+        if self._state.waits:
+            for task in closing if self.plan.market.accept_within else ():
+                teams.stop_offering(task)
+            pool.settle(outcome, teams.rows_called(called, time), leaving)
+        for waiter in leaving:
+            pool.end(waiter, "timeout", outcome)
+        for task in closing:
+            self._tasks.close(task, outcome)
+        for task in take(time, timers.END):
+            teams.close(task)
+        if pool.rows or teams.touched:
+            pool.settle(outcome)
+
+    def _stands(self, timer: Timer) -> bool:
+        _, kind, _, _, subject = timer
+        if kind == timers.OFFER:
+            number, seat = subject
+            return self._teams.seat_at(seat.task, number) is seat
+        if kind == timers.WAIT:
+            return self._pool.waiters.by_arrival.get(subject.arrival.id) is subject
+        tasks = self._state.under_way if kind == timers.END else self._state.tasks
+        return tasks.get(subject.id) is subject
+
+    def _takes_runs(self) -> bool:
+        """Only where an arrival of a type depends on nothing but its planned edges."""
+        teams = self._teams
+        simple = self._state.edition == 1 and self.plan.market.max_hold is None
+        return simple and not (teams.unplanned or teams.board.custom or self._learning.active)
+
+    def _process_with_runs(self, events: EventBatch, times: Floats, outcome: Outcome) -> None:
+        clock = np.maximum.accumulate(np.maximum(times, self._state.progress.now))
+        profiles, at = self._runs_now().profiles(events), 0
+        for start, stop in (*runs.long_runs(profiles), (len(events), len(events))):
+            singles = self._read(events, at, start, outcome)
+            self._process_singly(singles, clock[at:start].tolist(), at, outcome)
+            at = start
+            while at < stop and self._takes_runs():
+                self._pass_time(float(clock[at]), outcome)
+                run = slice(at, self._end_of_run(clock, at, stop))
+                at += self._run(events[run], profiles[run], clock[run], at, outcome)
+                self._state.progress.now = float(clock[at - 1])
+        outcome.rejections.sort(key=lambda rejection: rejection[0])
+
+    def _runs_now(self) -> Runs:
+        self._runs = self._runs or Runs(self._teams)
+        return self._runs
 
     def _end_of_run(self, clock: Floats, start: int, stop: int) -> int:
         """A run ends before anything falls due, be it an offer that the run itself makes."""
-        # A user's utility must see each team as the arrival before left it.
-        stop = min(stop, start + (1 if self._roster.board.custom else _LONGEST_RUN))
+        stop = min(stop, start + _LONGEST_RUN)
         due = min(self.due, clock[start] + (self.plan.market.accept_within or math.inf))
         if due > clock[stop - 1]:
             return stop
         return max(start + 1, int(np.searchsorted(clock, due)))
 
-    def _serve(self, run: EventBatch, times: Floats, first: int, outcome: Outcome) -> int:
+    def _run(
+        self, events: EventBatch, profiles: Records, times: Floats, first: int, outcome: Outcome
+    ) -> int:
         """Take some leading events of a run of arrivals and acceptances, and return how many.
 
         No decision depends on an acceptance, so the arrivals can go first, all together.
         """
-        if ACCEPTANCE not in run.kinds:
-            return self._serving.serve(run, times, range(first, first + len(run)), outcome)
-        arrivals, acceptances = _apart(run)
-        count = len(arrivals) + len(acceptances)
+        if runs.AN_ACCEPTANCE not in profiles:
+            self._runs_now().decide(events, profiles, times, outcome)
+            return len(events)
+        arrivals, acceptances = runs.apart(events)
         if arrivals:
             at = np.array(arrivals)
-            served = self._serving.serve(run[at], times[at], (first + at).tolist(), outcome)
-            count = [*arrivals, count][served]
+            self._runs_now().decide(events[at], profiles[at], times[at], outcome)
         for place, event in acceptances.items():
-            if place < count and (rejection := self._apply(event, outcome)):
+            if rejection := self._tasks.answer(event, outcome):
                 outcome.rejections.append((first + place, rejection))
-        return count
-
-    def _pass_time(self, now: float, outcome: Outcome) -> None:
-        self._state.progress.now = now
-        while self.due <= now:
-            entry = self._roster.agenda.pop()
-            if isinstance(entry, Task):
-                self._close(entry, outcome)
-            else:
-                self._release(entry, "expired", outcome)
-        if self._roster.board.bloated:
-            self._roster.lay_out()
-
-    def _apply(self, event: Event, outcome: Outcome) -> Rejection | None:
-        if isinstance(event, Tick | Arrival):
-            return None
-        if isinstance(event, TaskOpened):
-            return self._open(event.task)
-        if isinstance(event, NEWER_EVENTS):
-            return Rejection("invalid_event", "The event needs a market of edition 2.")
-        task = self._state.tasks.get(event.task)
-        if task is None:
-            return Rejection(
-                "unknown_task",
-                f"Market {quoted(event.market)} has no open task {quoted(event.task)}. "
-                "It has closed or was never opened: check the id.",
-            )
-        if isinstance(event, TaskClosed):
-            self._close(task, outcome)
-            return None
-        return self._answer(event, outcome)
-
-    def _open(self, task: Task) -> Rejection | None:
-        place = f"Task {quoted(task.id)}"
-        if problem := next(task_problems(task), None):
-            return Rejection("invalid_event", f"{place}: {problem}")
-        if task.id in self._state.tasks:
-            return Rejection("task_exists", f"{place} is open. Close it first, or use another id.")
-        if task.closes_at <= self._state.progress.now:
-            return Rejection("deadline_passed", f"{place} is past its deadline. Give a later one.")
-        try:
-            find_utility(self.plan.market.utility_of(task))
-        except InputError as error:
-            return Rejection("utility_failed", f"{place}: {error}")
-        self._roster.open(task)
-        return None
-
-    def _answer(self, event: Accepted | Declined, outcome: Outcome) -> Rejection | None:
-        team = self._roster.team(event.task)
-        seat = next((seat for seat in team if seat.arrival == event.arrival), None)
-        if seat is None:
-            return Rejection(
-                "unknown_assignment",
-                f"Arrival {quoted(event.arrival)} holds no slot of task {quoted(event.task)}. "
-                "It was released or never assigned: send the worker as a new arrival.",
-            )
-        if isinstance(event, Declined):
-            self._release(seat, "declined", outcome)
-        elif seat.expires is not None:
-            self._roster.confirm(seat)
-        return None
-
-    def _close(self, task: Task, outcome: Outcome) -> None:
-        for seat in list(self._roster.team(task.id)):
-            if seat.expires is not None:
-                self._release(seat, "task_closed", outcome)
-        self._roster.close(task)
-
-    def _release(self, seat: Seat, reason: ReleaseReason, outcome: Outcome) -> None:
-        self._roster.unseat(seat)
-        outcome.add_release(Released(seat.arrival, self._state.market, seat.task, reason))
-
-
-def _apart(run: EventBatch) -> tuple[list[int], dict[int, Accepted]]:
-    """The arrivals and the acceptances by place, up to any arrival that was accepted too early."""
-    arrivals, acceptances, named = [], {}, set()
-    for at, (kind, name) in enumerate(zip(run.kinds.tolist(), run.ids(), strict=True)):
-        if kind == ACCEPTANCE:
-            acceptances[at] = cast(Accepted, run.event(at))
-            named.add(acceptances[at].arrival)
-        elif name in named:
-            break
-        else:
-            arrivals.append(at)
-    return arrivals, acceptances
+        return len(arrivals) + len(acceptances)
 
 
 def _first_state(plan: Plan) -> State:
-    tasks = {task.id: task for task in plan.market.tasks}
+    market, tasks = plan.market, {task.id: task for task in plan.market.tasks}
     return State(
-        market=plan.market.name,
+        format=format_for(market),
+        market=market.name,
         round=plan.round,
         plan=plan.id,
         origin=plan.origin,
-        utility=plan.market.utility,
+        utility=market.utility,
         tasks=tasks,
         listed=list(tasks),
+        edition=market.edition,
+        history=market.history and market.history.copy(),
     )

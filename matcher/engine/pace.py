@@ -1,13 +1,16 @@
 """How many more arrivals to expect: by count, or from the records' time and the pace so far."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
+
+import numpy as np
 
 from matcher.columnar.kernels import lean
 from matcher.model.arrays import Records
 from matcher.model.limits import MAX_HORIZON
 from matcher.model.plan import Plan
 from matcher.model.state import Progress
+from matcher.policies.layout import ARRIVAL
 
 FORECAST_WEIGHT = 8.0
 """The forecast counts for as much as this many observed arrivals."""
@@ -40,6 +43,16 @@ def advance(plan: Plan, forecast: ExpectedPace, progress: Progress, arrivals: Re
     progress.seen += len(arrivals)
 
 
+def advance_one(plan: Plan, forecast: ExpectedPace, progress: Progress) -> tuple[float, float]:
+    """Count an arrival that comes now, and return the arrivals left after it, and their pace."""
+    if not plan.market.workers:
+        progress.arrivals += 1
+        return 0.0, math.inf
+    arrival = np.array([(0, 0, progress.now, 0.0, 0.0, 0, 0, 0)], ARRIVAL)
+    advance(plan, forecast, progress, arrival)
+    return cast(tuple[float, float], arrival.item(0)[3:5])
+
+
 def forecast_of(plan: Plan) -> ExpectedPace:
     window = plan.market.window
     if window is None:
@@ -48,9 +61,11 @@ def forecast_of(plan: Plan) -> ExpectedPace:
     return ExpectedPace(plan.market.horizon / window.seconds, start, end, window.length or math.inf)
 
 
-def outlook(plan: Plan, progress: Progress) -> tuple[float, float]:
+def outlook(
+    plan: Plan, progress: Progress, forecast: ExpectedPace | None = None
+) -> tuple[float, float]:
     """The arrivals still expected, and how many come per second."""
-    forecast = forecast_of(plan)
+    forecast = forecast or forecast_of(plan)
     pace = _pace(forecast, progress.pace_arrivals, progress.pace_seconds)
     return _left(forecast, pace, progress.now, float(plan.horizon - progress.seen)), pace
 
@@ -58,6 +73,8 @@ def outlook(plan: Plan, progress: Progress) -> tuple[float, float]:
 def forecast_arrivals(plan: Plan, progress: Progress) -> float:
     """What the market file expected by now. Without a window, that is its whole horizon."""
     forecast = forecast_of(plan)
+    if not plan.market.workers:
+        return 0.0
     if forecast.pace == 0:
         return plan.market.horizon
     if progress.started is None:

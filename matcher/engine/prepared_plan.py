@@ -1,13 +1,12 @@
 """The slow part of starting on a plan, done once however many engines run it."""
 
-from collections.abc import Sequence
 from functools import cached_property
 
-import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from matcher.eligibility.graph import Graph, build_graph
-from matcher.engine.directory import TypeDirectory
+from matcher.engine.worker_types import PlannedTypes
 from matcher.model.market import Task
 from matcher.model.plan import Plan
 from matcher.policies import Policy
@@ -18,15 +17,19 @@ from matcher.policies.rounding import Rounding
 
 
 class Prepared:
-    """A plan with its graph and its policy's tables. It never changes."""
+    """A plan with its board, on which nobody is seated, and its tables. It never changes."""
 
     def __init__(self, plan: Plan, graph: Graph) -> None:
-        self.plan = plan
-        self.types = TypeDirectory(plan.market.workers)
-        self._graph = graph
+        if not plan.market.workers:  # nothing was planned, so its tasks are like any that open
+            graph = build_graph(replace(plan.market, tasks=()))
+        self.plan, self.graph, self.types = plan, graph, PlannedTypes(plan.market)
+        flows, x = plan.flows, np.zeros(len(graph.edge_task))
+        edges = graph.edges_of(np.array(flows.task, np.int64), np.array(flows.worker, np.int64))
+        x[edges[edges >= 0]] = np.array(flows.x)[edges >= 0]
+        self.board = Board(graph, np.array(plan.rates), plan.horizon, np.array(plan.prices), x)
         self.policy: Policy
         if plan.policy == "lookahead" and plan.resolution is not None:
-            self.policy = Lookahead(self._board(graph), plan.resolution, plan.floor is not None)
+            self.policy = Lookahead(self.board, plan.resolution, plan.floor is not None)
         else:
             self.policy = Rounding() if plan.policy == "rounding" else Greedy()
 
@@ -34,39 +37,16 @@ class Prepared:
     def nbytes(self) -> int:
         """Roughly the memory that it holds."""
         tables = self.policy.values.tables.nbytes if isinstance(self.policy, Lookahead) else 0
-        return tables + 50 * int(self._graph.meets.nnz) + 1000 * len(self.plan.market.tasks)
+        return tables + 100 * int(self.graph.meets.nnz) + 1000 * len(self.plan.market.tasks)
 
-    def lay_out(self, tasks: Sequence[Task]) -> Board:
-        """A board of these tasks, with nobody seated."""
-        graph, market = self._graph, self.plan.market
-        if len(tasks) != len(market.tasks) or not all(map(Task.same_as, tasks, market.tasks)):
-            graph = build_graph(msgspec.structs.replace(market, tasks=tuple(tasks)))
-        board = self._board(graph)
-        self.policy.admit(board, np.arange(len(graph.edge_task)), 0)
-        board.mark_size()
-        return board
-
-    def flows_to(self, task: Task) -> dict[int, float]:
-        """The plan's x for a task, by worker type."""
-        return self._flows.get(task.id, {})
+    def row_of(self, task: Task) -> int | None:
+        """The first row of a task that is just as it was planned."""
+        row = self._rows.get(task.id)
+        return row if row is not None and self.board.tasks[row].same_as(task) else None
 
     @cached_property
-    def _flows(self) -> dict[str, dict[int, float]]:
-        flows: dict[str, dict[int, float]] = {}
-        for task, worker, x in zip(*msgspec.structs.astuple(self.plan.flows), strict=True):
-            flows.setdefault(self.plan.market.tasks[task].id, {})[worker] = x
-        return flows
-
-    def _board(self, graph: Graph) -> Board:
-        plan = self.plan
-        numbers = {task.id: number for number, task in enumerate(graph.tasks)}
-        renumbered = np.array([numbers.get(task.id, -1) for task in plan.market.tasks], np.int64)
-        tasks = renumbered[np.array(plan.flows.task, np.int64)]
-        edges = graph.edges_of(tasks, np.array(plan.flows.worker, np.int64))
-        found = (tasks >= 0) & (edges >= 0)
-        x = np.zeros(len(graph.edge_task))
-        x[edges[found]] = np.array(plan.flows.x)[found]
-        return Board(graph, np.array(plan.rates), plan.horizon, np.array(plan.prices), x)
+    def _rows(self) -> dict[str, int]:
+        return {task: row for row, task in reversed(list(enumerate(self.board.ids)))}
 
 
 def prepare(plan: Plan) -> Prepared:

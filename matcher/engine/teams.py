@@ -1,194 +1,360 @@
-"""Keeps a market's plain state and its board in step, and notes each change for the next delta."""
+"""Keeps a market's tasks and teams in step: in its state, on its board and among its timers."""
 
-from collections import Counter
-from collections.abc import Sequence
-from typing import Any
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from itertools import count
 
-import msgspec
 import numpy as np
 
-from matcher.columnar.event_batch import EventBatch, worker_hash
-from matcher.columnar.json_names import JsonNames
-from matcher.engine.decisions import Decisions
-from matcher.engine.directory import TaskDirectory
+from matcher.columnar.event_batch import worker_hash
+from matcher.engine import timers
+from matcher.engine.changes import ChangeLog
+from matcher.engine.pairs import Pairs, Pick
+from matcher.engine.people import People
 from matcher.engine.prepared_plan import Prepared
+from matcher.engine.seats import SeatNumbers
 from matcher.engine.timers import Timers
 from matcher.errors import MatcherError
-from matcher.model.events import Arrival
-from matcher.model.market import Market, Member, Task, WorkerType
+from matcher.model.market import Member, Task
 from matcher.model.state import (
-    Change,
     Closed,
     Confirmed,
-    Delta,
     Opened,
+    Refused,
     Seat,
     Seated,
     SeatedInBulk,
-    State,
+    Started,
     Unseated,
-    encode_state,
+    Updated,
+    person_of,
 )
-from matcher.model.utility import skill_counts, team_value
-from matcher.policies.assigning import unseat
-from matcher.policies.layout import Run
-
-_encode_lines = msgspec.json.Encoder().encode_lines
+from matcher.model.traits import Traits, skill_key
+from matcher.model.utility import BUILT_IN, team_value
+from matcher.policies.assigning import refresh_tasks, seat_all
 
 
-class Roster:
-    def __init__(self, prepared: Prepared, state: State) -> None:
-        self.prepared, self.state = prepared, state
-        self._changes: list[Change] = []
-        self._encoded_tasks: dict[str, Any] = {}
-        self._arrived: Counter[int] = Counter()
-        """By profile, until they are counted by type."""
-        self._observed: dict[str, int] = {}
-        self.filled = sum(map(len, state.teams.values()))
-        self.pending = sum(s.expires is not None for team in state.teams.values() for s in team)
-        self.lay_out()
+class Teams:
+    """It is built from the state alone. Building it again drops what closed tasks left behind."""
 
-    def lay_out(self) -> None:
-        """Build the board from the state. Doing so again drops what closed tasks left behind."""
-        self.state.file_seats()
-        self._count_types()
-        types = self.prepared.types
-        self.board = self.prepared.lay_out(list(self.state.tasks.values()))
-        self.tasks = TaskDirectory(self.board)
-        self.agenda = Timers(self.state)
-        self.members = list(types.members)
-        """By profile."""
-        self._types = [member.type for member in self.members]
-        self._spelled_members, self._spelled_types = JsonNames(self.members), JsonNames(self._types)
-        self._spelled_tasks = JsonNames(self.board.ids)
-        self._spelled_skills = JsonNames(self.board.skills)
-        self._profiles: dict[WorkerType, int] = {}
-        planned = {member: number for number, member in enumerate(self.members)}
-        for task_id, team in self.state.teams.items():
-            counts = skill_counts(self.state.tasks[task_id], [seat.member for seat in team])
-            self.board.seat(
-                self.tasks.numbers[task_id],
-                np.array([worker_hash(seat.worker) for seat in team]),
-                np.array([planned.get(seat.member, -1) for seat in team]),
-                list(counts.values()),
-            )
-        self.board.mark_size()
-
-    def profile_of(self, arrival: Arrival) -> int:
-        number = self.prepared.types.number_of(arrival)
-        if number is not None:
-            return number
-        worker = self.prepared.types.own_type(arrival)
-        if worker not in self._profiles:
-            reach = self.tasks.reach_of(worker)
-            narrowed = self.prepared.types.numbers.get(arrival.type, -1)
-            number = self.board.add_profile(worker.capacity, len(worker.skills), narrowed, reach)
-            self._profiles[worker] = number
-            self.members.append(Member(arrival.type, worker.skills))
-            self._types.append(arrival.type)
-        return self._profiles[worker]
-
-    def seat(self, events: EventBatch, run: Run) -> Decisions:
-        """Record the seats that the policy has taken on the board."""
-        plan, board = self.prepared.plan, self.board
-        picks, profiles = run.picks[: run.tally["picks"][0]], run.arrivals["profile"]
-        taken = picks["arrival"]
-        taking = events[taken]
-        seated = SeatedInBulk(
-            self._spelled_tasks.lines(picks["task"]),
-            taking.id_lines(),
-            taking.worker_lines(),
-            self._spelled_members.lines(profiles[taken]),
-            _encode_lines(picks["gain"].tolist()),
+    def __init__(self, prepared: Prepared, log: ChangeLog, timers: Timers) -> None:
+        self.prepared, self.market = prepared, prepared.plan.market
+        self.log, self.state, self._timers = log, log.state, timers
+        self.board = prepared.board.copy()
+        self.rows: dict[str, int] = {}
+        """The first row of each task that is open or under way."""
+        self.people = (
+            People(self.state, self.market.worker_limit) if self.state.edition > 1 else None
         )
-        self._arrived.update(profiles.tolist())
-        board.used["seats"] += len(picks)
-        self.filled += len(picks)
-        if len(picks) and (within := plan.market.accept_within):
-            offers = seated.seats((run.arrivals["time"][taken] + within).tolist())
-            self.pending += len(offers)
-            self._change(Seated(offers))
-            self.agenda.add_offers(offers)
-        elif len(picks):
-            # Plain arrivals need only the board, so the teams can wait until they are asked for.
-            self.state.unfiled.append(seated)
-            self._changes.append(seated)
-        return Decisions(plan, run, events, seated, self._spelled_types, self._spelled_skills)
+        self.touched: set[str] = set()
+        """People whose commitments have changed. Whoever needs to know empties it."""
+        self.unplanned = self.filled = self.pending = 0
+        """Open tasks that the plan did not foresee, the open tasks' seats, and offers."""
+        self._calls = self.people is not None and prepared.plan.policy == "lookahead"
+        self._notes_freed = self.people is not None or self.market.max_hold is not None
+        self._seats: dict[str, SeatNumbers] = defaultdict(SeatNumbers)
+        self._unfiled_from: list[int] = []
+        self._pairs: Pairs | None = None
+        self._order = 0
+        self._lay_tasks()
+        self._lay_teams(self.state.teams)
+
+    @property
+    def size(self) -> int:
+        return 8 * len(self.board.tasks) + len(self.board.skills) + self.board.seats
+
+    @property
+    def pairs(self) -> Pairs:
+        """A market whose arrivals are all plain never needs them."""
+        if self._pairs is None:
+            board = self.board
+            closed = np.flatnonzero(~board.arrays.tasks["open"][board.planned : len(board.tasks)])
+            cost = self.market.cost_per_km or 0.0
+            self._pairs = Pairs(board, (closed + board.planned).tolist(), float(cost))
+        return self._pairs
+
+    def rows_of(self, task: Task) -> range:
+        return range(self.rows[task.id], self.rows[task.id] + (len(task.roles) or 1))
+
+    def row_of(self, task: Task, role: str | None) -> int:
+        at = next(at for at, part in enumerate(task.roles) if part.id == role) if role else 0
+        return self.rows[task.id] + at
 
     def team(self, task: str) -> Sequence[Seat]:
-        self.state.file_seats()
+        self.file_seats()
         return self.state.teams.get(task, ())
 
-    def unseat(self, seat: Seat) -> None:
-        task, team = self.state.tasks[seat.task], self.team(seat.task)
-        number, position = self.tasks.numbers[task.id], _position(team, seat)
-        self.state.progress.utility -= lost_with(self.board.market, task, team, seat)
-        self.board.needs_of(number)["count"] -= np.array(
-            list(skill_counts(task, [seat.member]).values()), np.int32
-        )
-        unseat(self.board.arrays, number, len(team) - 1 - position)
-        self.filled -= 1
-        self.pending -= seat.expires is not None
-        self._change(Unseated(task.id, position))
+    def seats(self, task: str) -> list[tuple[int, Seat]]:
+        """The team, with each seat's number."""
+        team = self.team(task)
+        return list(zip(self._seats[task].numbers, team, strict=True)) if team else []
 
-    def confirm(self, seat: Seat) -> None:
+    def seat_at(self, task: str, number: int) -> Seat | None:
+        position = self._seats[task].position(number) if task in self._seats else None
+        return None if position is None else self.state.teams[task][position]
+
+    def number_of(self, task: str, arrival: str) -> int | None:
+        return self._seats[task].oldest_of(arrival) if self.team(task) else None
+
+    def seat(self, seat: Seat, pick: Pick) -> float:
+        """Record a seat that was taken on the board, and return how long it had been free."""
+        self.file_seats()
+        task, progress = self.board.tasks[pick.row], self.state.progress
+        self.log.make(Seated([seat]))
+        self._register(seat, pick.seat)
+        progress.utility += pick.gain
+        self.filled += 1
+        if self.people:
+            self.people.hold(person := person_of(seat.worker, seat.arrival), task)
+            self.touched.add(person)
+        since = self._free_since(pick.row, taking=True) if task.id in self.state.freed else None
+        waited = max(0.0, progress.now - (self.opened(task.id) if since is None else since))
+        progress.fills, progress.fill_seconds = progress.fills + 1, progress.fill_seconds + waited
+        return waited
+
+    def seat_in_bulk(self, seats: SeatedInBulk, count: int, expiries: list[float] | None) -> None:
+        first, self.board.seats = self.board.seats, self.board.seats + count
+        self.filled += count
+        if expiries is None:
+            self._unfiled_from.append(first)
+            self.log.seat_later(seats)
+            return
+        self.file_seats()
+        self.log.make(Seated(offers := seats.seats(expiries)))
+        for number, seat in enumerate(offers, first):
+            self._register(seat, number)
+
+    def file_seats(self) -> None:
+        if self._unfiled_from:
+            unfiled, self.state.unfiled = self.state.unfiled, []
+            for first, bulk in zip(self._unfiled_from, unfiled, strict=True):
+                self.state.change(Seated(seats := bulk.seats()))
+                for number, seat in enumerate(seats, first):
+                    self._seats[seat.task].add(seat.arrival, number)
+            self._unfiled_from = []
+
+    def confirm(self, task: str, number: int) -> None:
         self.pending -= 1
-        self._change(Confirmed(seat.task, _position(self.team(seat.task), seat)))
+        self.log.make(Confirmed(task, self._position(task, number)))
+
+    def unseat(self, seat: Seat, number: int, refused: bool) -> int:
+        """Returns the row that has the slot back."""
+        state, pairs, task = self.state, self.pairs, self.state.task(seat.task)
+        row, position = self.row_of(task, seat.role), self._position(task.id, number)
+        pairs.describe_traits(Traits(seat.member.skills))
+        pairs.of_pair(row, pairs.worker, 0)
+        lost = pairs.give_back(number) + (seat.terms.value if seat.terms else 0.0)
+        built_in = self.market.utility_of(task) in BUILT_IN
+        state.progress.utility -= lost if built_in else self._lost_under_own_utility(row, seat)
+        self._seats[task.id].remove(seat.arrival, position)
+        self.log.make(Unseated(task.id, position))
+        self.pending -= seat.expires is not None
+        if task.id in state.tasks:
+            self.filled -= 1
+            if self._notes_freed:
+                state.freed.setdefault(task.id, []).append((seat.role, state.progress.now))
+                self.log.freed.add(task.id)
+                self._free_since(row)
+                self._call_after_hold(task, state.progress.now)
+        if self.people:
+            self.people.let_go(person := person_of(seat.worker, seat.arrival), task.id)
+            self.touched.add(person)
+            if refused and self.people.decline(person, task.id):
+                self.log.make(Refused(task.id, person))
+        return row
 
     def open(self, task: Task) -> None:
-        board, first_need = self.board, len(self.board.skills)
-        number = self.tasks.numbers[task.id] = board.number(task)
-        reach = self.prepared.types.reach_of(task, first_need)
-        edges = board.connect(number, reach, self.prepared.flows_to(task))
-        self.prepared.policy.admit(board, edges, number)
-        self._profiles.clear()
-        self.agenda.add_task(task)
-        self._change(Opened(task))
+        self.file_seats()
+        self.log.make_to_tasks(Opened(task, self.state.progress.now))
+        self._lay(task)
+
+    def update(self, task: Task, team: list[Seat]) -> None:
+        """Put a task, with those who stay on it, in place of one that is open or under way."""
+        self._take_off(self.state.task(task.id))
+        self.pending -= sum(seat.expires is not None for seat in self.team(task.id))
+        self.log.make_to_tasks(Updated(task, team))
+        self._seats.pop(task.id, None)
+        self._lay(task)
+        self._lay_teams([task.id] if team else [])
+        if self.people:
+            for seat in team:
+                self.people.hold(person_of(seat.worker, seat.arrival), task)
 
     def close(self, task: Task) -> None:
-        self.board.close(self.tasks.numbers.pop(task.id))
-        self.filled -= len(self.team(task.id))
-        self._change(Closed(task.id))
+        """It stays under way if it has a team, and work that has not ended."""
+        team, ends = self.team(task.id), task.span[1]
+        self._take_off(task)
+        if task.id in self.state.freed:
+            self.log.freed.add(task.id)
+        if team and task.id in self.state.tasks and ends > self.state.progress.now:
+            self.log.make_to_tasks(Started(task.id))
+            self._timers.add(ends, timers.END, task.id, task)
+            return
+        if people := self.people:
+            for seat in team:
+                people.let_go(person_of(seat.worker, seat.arrival), task.id)
+            for person in self.state.refused.get(task.id, ()):
+                people.forget_decline(person, task.id)
+                self.touched.add(person)
+        self.log.make_to_tasks(Closed(task.id))
+        self._seats.pop(task.id, None)
+        del self.rows[task.id]
 
-    def take_delta(self) -> Delta:
-        progress = msgspec.structs.replace(self.state.progress)
-        self._count_types()
-        delta = Delta(progress=progress, changes=self._changes, observed=self._observed)
-        self.state.observe(delta.observed)
-        self._changes, self._observed = [], {}
-        return delta
+    def stop_offering(self, task: Task) -> None:
+        """It is about to close."""
+        self.board.close(self.rows[task.id], len(task.parts))
 
-    def encoded_state(self) -> bytes:
-        """The tasks are most of a state and seldom change, so their bytes are kept."""
-        self._encoded_tasks = self._encoded_tasks or {
-            name: msgspec.Raw(msgspec.msgpack.encode(getattr(self.state, name)))
-            for name in ("tasks", "listed")
-        }
-        return encode_state(msgspec.structs.replace(self.state, **self._encoded_tasks))
+    def rows_called(self, tasks: Iterable[Task], time: float) -> list[int]:
+        """Those for which this is the last call, or the end of `max_hold`."""
+        greedy_from = self.board.arrays.tasks["greedy_from"]
+        rows = [
+            row
+            for task in tasks
+            for row in self.rows_of(task)
+            if time in (self.board.last_call(task), greedy_from[row])
+        ]
+        return list(dict.fromkeys(rows))
 
-    def _count_types(self) -> None:
-        for profile, count in self._arrived.items():
-            if (name := self._types[profile]) is not None:
-                self._observed[name] = self._observed.get(name, 0) + count
-        self._arrived.clear()
+    def has_member(self, task: str, worker: str | None) -> bool:
+        return worker is not None and any(seat.worker == worker for seat in self.team(task))
 
-    def _change(self, change: Change) -> None:
-        self.state.file_seats()
-        self.state.change(change)
-        if isinstance(change, Opened | Closed):
-            self._encoded_tasks = {}
-        self._changes.append(change)
+    def opened(self, task: str) -> float:
+        return self.state.opened.get(task, self.state.progress.began or 0.0)
 
+    def members(self, row: int) -> list[Member]:
+        task = self.board.tasks[row]
+        role = task.role_id(self.board.parts[row])
+        return [seat.member for seat in self.team(task.id) if seat.role == role]
 
-def lost_with(market: Market, task: Task, team: Sequence[Seat], leaving: Seat) -> float:
-    """What a task loses with a seat. If a user's utility fails, that is the seat's own gain."""
-    staying = [seat.member for seat in team if seat is not leaving]
-    try:
-        before = team_value(market.utility_of(task), task, [seat.member for seat in team])
-        return before - team_value(market.utility_of(task), task, staying)
-    except MatcherError:
-        return leaving.gain
+    def own_value(self, row: int, members: Sequence[Member]) -> float:
+        """Under a user's utility, which may raise."""
+        task = self.board.tasks[row]
+        return team_value(
+            self.market.utility_of(task), task.of_role(self.board.parts[row]), members
+        )
 
+    def _lost_under_own_utility(self, row: int, leaving: Seat) -> float:
+        members = self.members(row)
+        staying = list(members)
+        staying.remove(leaving.member)
+        try:
+            lost = self.own_value(row, members) - self.own_value(row, staying)
+        except MatcherError:
+            return leaving.gain
+        return lost + (leaving.terms.value if leaving.terms else 0.0)
 
-def _position(team: Sequence[Seat], seat: Seat) -> int:
-    return next(at for at, held in enumerate(team) if held is seat)
+    def _position(self, task: str, number: int) -> int:
+        position = self._seats[task].position(number)
+        assert position is not None
+        return position
+
+    def _register(self, seat: Seat, number: int) -> None:
+        self._seats[seat.task].add(seat.arrival, number)
+        if seat.expires is not None:
+            self.pending += 1
+            self._timers.add(seat.expires, timers.OFFER, seat.task, (number, seat))
+
+    def _free_since(self, row: int, taking: bool = False) -> float | None:
+        """Tell the board since when the row's oldest free slot is so. Slots fill oldest first.
+
+        If one was just taken that had been released, returns when that was.
+        """
+        task = self.board.tasks[row]
+        role, freed = task.role_id(self.board.parts[row]), self.state.freed.get(task.id, [])
+        free, taken = self.board.arrays.tasks["free"].item(row), None
+        if (taking and free < len(freed)) or self.market.max_hold is not None:
+            ours = [slot for slot in freed if slot[0] == role] if task.roles else freed
+            since = ours[-free][1] if 0 < free <= len(ours) else self.opened(task.id)
+            if taking and 0 <= free < len(ours):
+                taken = freed.pop(freed.index(ours[0]))[1]
+                self.log.freed.add(task.id)
+                if not freed:
+                    del self.state.freed[task.id]
+            self.board.hold_since(row, since)
+        return taken
+
+    def _call_after_hold(self, task: Task, since: float) -> None:
+        hold = self.market.max_hold
+        if self._calls and hold and self.state.progress.now < since + hold < task.closes_at:
+            self._timers.add(since + hold, timers.CALL, task.id, task)
+
+    def _take_off(self, task: Task) -> None:
+        rows, team = self.rows_of(task), self.team(task.id)
+        if self.people:
+            self.touched.update(person_of(seat.worker, seat.arrival) for seat in team)
+        if task.id in self.state.tasks:
+            self.filled -= len(team)
+            self.board.close(rows.start, len(rows))
+            if rows.start >= self.board.planned:
+                self.unplanned -= 1
+                for row in rows if self._pairs else ():
+                    self.pairs.roles.remove(row)
+
+    def _lay(self, task: Task) -> None:
+        board, opened = self.board, self.opened(task.id)
+        row = self.prepared.row_of(task) if board.planned else None
+        if row is None:
+            row, self.unplanned = board.add(task, self._order, opened), self.unplanned + 1
+            for part in task.parts if self._pairs else ():
+                self.pairs.roles.add(task, part)
+        else:
+            board.reopen(row, self._order, opened)
+        self.rows[task.id], self._order = row, self._order + (len(task.roles) or 1)
+        self._time(task, opened)
+
+    def _time(self, task: Task, opened: float) -> None:
+        if (deadline := task.closes_at) < math.inf:
+            self._timers.add(deadline, timers.DEADLINE, task.id, task)
+            if self._calls and self.state.progress.now < (call := self.board.last_call(task)):
+                self._timers.add(call, timers.CALL, task.id, task)
+        if self.market.max_hold:
+            for since in (opened, *(time for _, time in self.state.freed.get(task.id, ()))):
+                self._call_after_hold(task, since)
+
+    def _lay_tasks(self) -> None:
+        state, board, planned = self.state, self.board, self.prepared.graph.market.tasks
+        state.file_seats()
+        untimed = self.market.max_hold is None and not (state.opened or state.under_way)
+        alike = len(state.tasks) == len(planned) == board.planned
+        if (
+            untimed and alike and all(map(Task.same_as, state.tasks.values(), planned))
+        ):  # as in most fixed markets, which may be huge
+            self.rows, self._order = dict(zip(state.tasks, count())), board.planned
+            board.arrays.details["opened"] = state.progress.began or 0.0
+            for task in state.tasks.values():
+                self._time(task, 0.0)
+            return
+        board.close(0, board.planned)
+        for task in state.tasks.values():
+            self._lay(task)
+        for task in state.under_way.values():
+            self.rows[task.id] = row = board.add(task, 0, 0.0)
+            board.close(row, len(task.parts))
+            self._timers.add(task.span[1], timers.END, task.id, task)
+
+    def _lay_teams(self, tasks: Iterable[str]) -> None:
+        board, types, seats = self.board, self.prepared.types, list[tuple[int, int, int]]()
+        held: dict[int, Counter[str]] = defaultdict(Counter)
+        for task in map(self.state.task, tasks):
+            team = self.state.teams[task.id]
+            self.filled += len(team) * (task.id in self.state.tasks)
+            for seat in team:
+                row, member = self.row_of(task, seat.role), seat.member
+                kind = types.numbers.get(member.type, -1)
+                kind = kind if kind >= 0 and types.members[kind] == member else -1
+                self._register(seat, board.seats + len(seats))
+                seats.append((row, worker_hash(seat.worker), kind))
+                held[row].update({*map(skill_key, member.skills)})
+        board.reserve_seats(len(seats))
+        seat_all(board.arrays, np.array(seats, np.int64).reshape(-1, 3), board.seats)
+        board.seats += len(seats)
+        firsts, counts = board.arrays.tasks["first_need"], board.arrays.needs["count"]
+        for row, having in held.items():
+            meeting = [having.get(skill_key(skill), 0) for skill in board.parts[row].weights]
+            counts[firsts[row] : firsts[row] + len(meeting)] = meeting
+        if held:
+            refresh_tasks(board.arrays, min(held), max(held) + 1)
+        for task_id in self.state.freed if self.market.max_hold is not None else ():
+            for row in self.rows_of(self.state.task(task_id)):
+                self._free_since(row)

@@ -1,52 +1,39 @@
-"""What falls due as a market's time passes: offers that expire, and tasks' deadlines."""
+"""What falls due as a market's time passes."""
 
 import heapq
 import math
-from collections.abc import Iterable
+from collections.abc import Callable
 from itertools import count
+from typing import Any
 
-from matcher.model.market import Task
-from matcher.model.state import Seat, State
+OFFER, CALL, WAIT, DEADLINE, END = range(5)
+"""In their order at one instant. A CALL gives a task to those who wait, and END is its work's."""
 
-_OFFER, _DEADLINE = range(2)
+Timer = tuple[float, int, str | int, int, Any]
+"""Its time, its kind, what orders its kind, a serial number, and its subject."""
 
 
 class Timers:
-    """Entries are not removed when an offer is answered or a task closes, only passed over."""
+    """A timer is not removed when its offer is answered or its task closes, only passed over."""
 
-    def __init__(self, state: State) -> None:
-        self._state = state
-        self._order = count()
-        self._heap: list[tuple[float, int, str, int, Seat | Task]] = []
-        for task in state.tasks.values():
-            self.add_task(task)
-        for team in state.teams.values():
-            self.add_offers(team)
+    def __init__(self, stands: Callable[[Timer], bool]) -> None:
+        self._stands, self._serials = stands, count()
+        self.heap: list[Timer] = []
 
-    def add_task(self, task: Task) -> None:
-        if task.deadline is not None:
-            self._push(task.closes_at, _DEADLINE, task.id, task)
-
-    def add_offers(self, seats: Iterable[Seat]) -> None:
-        for seat in seats:
-            if seat.expires is not None:
-                self._push(seat.expires, _OFFER, seat.task, seat)
+    def add(self, time: float, kind: int, name: str | int, subject: object) -> None:
+        # Ties are broken by what a snapshot keeps, so a restored market acts in the same order.
+        heapq.heappush(self.heap, (time, kind, name, next(self._serials), subject))
 
     @property
     def due(self) -> float:
-        while self._heap and not self._stands(self._heap[0][-1]):
-            heapq.heappop(self._heap)
-        return self._heap[0][0] if self._heap else math.inf
+        while self.heap and not self._stands(self.heap[0]):
+            heapq.heappop(self.heap)
+        return self.heap[0][0] if self.heap else math.inf
 
-    def pop(self) -> Seat | Task:
-        """What `due` is the time of."""
-        return heapq.heappop(self._heap)[-1]
-
-    def _push(self, time: float, kind: int, task: str, entry: Seat | Task) -> None:
-        # Ties are broken by what a snapshot keeps, so a restored market acts in the same order.
-        heapq.heappush(self._heap, (time, kind, task, next(self._order), entry))
-
-    def _stands(self, entry: Seat | Task) -> bool:
-        if isinstance(entry, Task):
-            return self._state.tasks.get(entry.id) is entry
-        return any(seat is entry for seat in reversed(self._state.teams.get(entry.task, ())))
+    def take(self, time: float, kind: int) -> list[Any]:
+        """The subjects of the first timers, as long as those are of this time and kind."""
+        heap, subjects = self.heap, []
+        while heap and heap[0][0] == time and heap[0][1] == kind:
+            if self._stands(timer := heapq.heappop(heap)):
+                subjects.append(timer[-1])
+        return subjects

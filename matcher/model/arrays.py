@@ -1,5 +1,6 @@
 """Names for the kinds of array that the parts exchange."""
 
+import struct
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,15 @@ Row = Any  # one element of Records
 
 def record(**fields: str) -> np.dtype[Any]:
     return np.dtype(list(fields.items()), align=True)
+
+
+def packing(kind: np.dtype[Any]) -> struct.Struct:
+    """Reads and writes one record in an array's bytes, several times faster than NumPy does."""
+    return struct.Struct("".join(kind[name].char for name in kind.names or ()))
+
+
+def bytes_of(array: Records) -> memoryview:
+    return array.view(np.uint8).data
 
 
 def grown(array: Records, size: int) -> Records:

@@ -28,6 +28,7 @@ _decode_items = msgspec.json.Decoder(list[Raw]).decode
 _decode_whole = msgspec.json.Decoder(float_hook=lambda spelling: _whole(float(spelling))).decode
 
 _STRING = re.compile(rb'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
+_WITHOUT_SECONDS = re.compile(rb'([Tt ]\d\d:\d\d)(?=[Zz"+-])')
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 _MISTAKEN = {"radius": "radius_km", "location": "place", "start": "starts", "end": "ends"}
 _HARMLESS = {"time", "tags", "title", "assigned"}  # though they resemble a field
@@ -149,6 +150,8 @@ def _within(
     value: Raw, owner: type[Struct], name: str, edition: Edition, ignored: list[str] | None
 ) -> object:
     opening = bytes(memoryview(value)[:1])
+    if edition == 2 and owner is Task and name in ("deadline", "starts", "ends"):
+        return Raw(_WITHOUT_SECONDS.sub(rb"\1:00", bytes(value)))
     if name == "roles" and opening == b"[":
         return [_within(role, Role, "", edition, ignored) for role in _decode_items(value)]
     is_task = name == "task" and owner in (TaskOpened, TaskUpdated)

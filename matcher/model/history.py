@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from matcher.model import limits
 from matcher.model.traits import Traits
 
-HOURS = 24
+HOURS = ANY_HOUR = 24
 SAMPLE_SIZE = 4096
 
 Amount = Annotated[float, Meta(ge=0, le=1e300)]
@@ -19,8 +19,8 @@ ByHour = Annotated[list[Amount], Meta(min_length=HOURS, max_length=HOURS)]
 class Sampled(Struct, frozen=True, array_like=True, gc=False):
     """One recent arrival."""
 
-    hour: Annotated[int, Meta(ge=0, lt=HOURS)]
-    """Of the day, in UTC."""
+    hour: Annotated[int, Meta(ge=0, le=ANY_HOUR)]
+    """Of the day, in UTC. ANY_HOUR for one that was drawn from the worker types."""
     price: Amount
     """The score with which its last slot was won, or 0."""
     reach: Annotated[float, Meta(ge=0, le=1)]

@@ -24,7 +24,7 @@ Amount = Annotated[float, Meta(ge=0, le=1e30)]
 
 
 class Flows(Struct, frozen=True):
-    """The LP's solution where it is positive, as columns. Indices point into the plan's market."""
+    """The LP's solution where it is positive, as columns. Tasks are numbered role by role."""
 
     task: tuple[Index, ...] = ()
     worker: tuple[Index, ...] = ()
@@ -128,11 +128,12 @@ def _damaged(cause: str) -> InputError:
 
 def fault_in(plan: Plan) -> str | None:
     flows, types = plan.flows, len(plan.market.workers)
+    roles = sum(len(task.parts) for task in plan.market.tasks)
     if problem := next(problems(plan.market, live=plan.basis is not None, stored=True), None):
         return problem.message
     if not len(flows.task) == len(flows.worker) == len(flows.x):
         return "the columns of its flows differ in length"
-    if flows.x and (max(flows.task) >= len(plan.market.tasks) or max(flows.worker) >= types):
+    if flows.x and (max(flows.task) >= roles or max(flows.worker) >= types):
         return "a flow points outside the market"
     observed = plan.basis.observed if plan.basis else plan.rates
     if not len(plan.rates) == len(plan.prices) == len(observed) == types:

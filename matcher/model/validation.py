@@ -124,7 +124,7 @@ def _edition_problems(market: Market) -> Iterator[Problem]:
 def checked(market: Market) -> Market:
     """Apply every rule to a market that was built in Python."""
     try:
-        market = msgspec.convert(msgspec.to_builtins(market, enc_hook=_plain), Market)
+        market = msgspec.convert(msgspec.to_builtins(market, enc_hook=plain_value), Market)
     except (msgspec.ValidationError, TypeError) as error:
         raise InputError(f"market: {error}. Correct that value.") from None
     found = [
@@ -136,7 +136,7 @@ def checked(market: Market) -> Market:
     return market
 
 
-def _plain(value: object) -> object:
+def plain_value(value: object) -> object:
     if hasattr(value, "tolist"):  # NumPy's numbers and arrays
         return value.tolist()
     raise TypeError(f"{quoted(value)} is neither text nor a number")

@@ -7,7 +7,7 @@ from matcher.columnar.event_batch import EventBatch
 from matcher.engine import Engine, Prepared, adopt, retire
 from matcher.errors import MatcherError, quoted
 from matcher.model.arrays import Floats
-from matcher.model.events import Rejection, Released
+from matcher.model.events import Notice, Rejection
 from matcher.model.state import State, encode_state
 from matcher.node.faults import Aside, BatchLost, Faults
 from matcher.node.faust_app import MarketTable
@@ -52,7 +52,7 @@ class Markets:
             self._prepared[market] = prepared
             self.faults.aside.pop(market, None)
 
-    def adopt(self, prepared: Prepared) -> list[Released]:
+    def adopt(self, prepared: Prepared) -> list[Notice]:
         """Move a market on to a plan. If it raises anything but BatchLost, nothing changed."""
         plan, market = prepared.plan, prepared.plan.market.name
         state = self.table.get(market)

@@ -12,7 +12,7 @@ from matcher.engine import Prepared
 from matcher.errors import quoted
 from matcher.kafka.record_batches import now_ms
 from matcher.model.arrays import Ints
-from matcher.model.events import Event
+from matcher.model.events import Event, Released
 from matcher.model.state import State
 from matcher.node.dedup import ABSENT, Marks, RecentIds
 from matcher.node.faults import Faults
@@ -58,7 +58,8 @@ class PartitionState:
             Adoption(market, plan.id, offset, plan.round, plan.retired, plan.origin)
         )
         work.outputs.append((market.encode(), msgspec.json.Encoder().encode_lines(released)))
-        work.tally.counts.update(("releases", market, release.reason) for release in released)
+        reasons = (notice.reason for notice in released if isinstance(notice, Released))
+        work.tally.counts.update(("releases", market, reason) for reason in reasons)
         return True
 
     def serve(self, work: Work, state_end: int) -> None:

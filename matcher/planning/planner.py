@@ -48,6 +48,9 @@ def make_plan(
         raise InputError("seed or table_bytes is out of range. Give whole numbers from 0 up.")
     for name in {market.utility, *map(market.utility_of, market.tasks)}:
         find_utility(name)
+    if not market.workers:  # there is nothing to solve, and lookahead learns as it goes
+        tables = resolution.finest(table_bytes) if policy == "lookahead" else None
+        return sealed(Plan(market=market, policy=policy, seed=seed, resolution=tables))
     graph = build_graph(market)
     spot_check(graph)
     problem = OnlineProblem(graph, scaled_rates(market), market.horizon)

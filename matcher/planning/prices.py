@@ -24,9 +24,8 @@ def balance(board: Board, resolution: Resolution, lives: Floats, steps: int) -> 
 
     Task i sees the share lives[i] of the arrivals.
     """
-    profiles, edges = board.arrays.profiles, board.arrays.edges
-    everything = np.arange(len(edges))
-    supply = Supply.among(board, everything, 0)
+    profiles = board.arrays.profiles
+    supply = Supply.of(board)
     tasks = board.arrays.tasks
     tasks[:] = size_tables(board, supply, resolution)
     priced = (tasks["table_kind"] != NO_TABLE) & (tasks["free"] > 0) & (lives > 0)
@@ -37,7 +36,7 @@ def balance(board: Board, resolution: Resolution, lives: Floats, steps: int) -> 
         bought = _demand(board, supply, np.flatnonzero(priced), times, lives)
         excess = np.clip((bought - slots_coming) / np.maximum(slots_coming, 1e-9), -1, 1)
         profiles["price"] = np.maximum(0, profiles["price"] + _STEP * scale * excess / step**0.5)
-        supply = Supply.among(board, everything, 0)
+        supply = Supply.of(board)
     prices: Floats = profiles["price"] + _MARKUP * scale
     return prices
 
@@ -63,7 +62,7 @@ def _slots_coming(board: Board, lives: Floats, priced: NDArray[np.bool_]) -> Flo
 def _typical_gains(board: Board) -> Floats:
     edges = board.arrays.edges
     running = np.append(0, np.cumsum(board.arrays.needs["unit"][board.arrays.links]))
-    gains = running[edges["last_link"]] - running[edges["first_link"]]
+    gains = running[edges["last_link"]] - running[edges["first_link"]] + edges["value"]
     return _mean_by_type(board, gains, gains > 0)
 
 

@@ -18,8 +18,12 @@ _PRICE_WORK = 6e8
 _MOST_STEPS, _FEWEST_STEPS = 25, 6
 
 
+def finest(table_bytes: int) -> Resolution:
+    return Resolution(*_LADDER[0], table_bytes)
+
+
 def for_tables(board: Board, table_bytes: int) -> Resolution:
-    supply = Supply.among(board, np.arange(board.used["edges"]), 0)
+    supply = Supply.of(board)
     for times, exact_skills, levels in _LADDER:
         resolution = Resolution(times, exact_skills, levels, table_bytes)
         resolution = _within(board, supply, resolution, _TABLE_WORK)
@@ -31,7 +35,7 @@ def for_tables(board: Board, table_bytes: int) -> Resolution:
 
 def for_prices(board: Board, tables: Resolution) -> tuple[Resolution, int]:
     """The programs to solve while looking for prices, and how many times."""
-    supply = Supply.among(board, np.arange(board.used["edges"]), 0)
+    supply = Supply.of(board)
     resolution = _within(board, supply, tables, _PRICE_WORK / _MOST_STEPS)
     steps = _PRICE_WORK / max(1, _work(board, supply, resolution))
     return resolution, int(np.clip(steps, _FEWEST_STEPS, _MOST_STEPS))

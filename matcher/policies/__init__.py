@@ -2,9 +2,7 @@
 
 from typing import Protocol
 
-from matcher.model.arrays import Ints
-from matcher.policies.board import Board
-from matcher.policies.layout import Run
+from matcher.policies.layout import Arrays, Run
 
 
 class Policy(Protocol):
@@ -13,8 +11,5 @@ class Policy(Protocol):
     draws: bool
     """Whether it reads the arrivals' random numbers."""
 
-    def admit(self, board: Board, edges: Ints, first_task: int) -> None:
-        """Get ready for the board's tasks from `first_task` on, which have these edges."""
-
-    def decide(self, board: Board, run: Run) -> None:
+    def decide(self, arrays: Arrays, run: Run) -> None:
         """Seat the run's arrivals, in order."""

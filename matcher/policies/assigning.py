@@ -2,8 +2,11 @@
 
 import math
 
+import numpy as np
+
 from matcher.columnar.kernels import inner, lean
-from matcher.model.arrays import Records, Row
+from matcher.eligibility.rules import overlap
+from matcher.model.arrays import Ints, Records, Row
 from matcher.policies.layout import (
     ANONYMOUS,
     ASSIGNED,
@@ -11,10 +14,12 @@ from matcher.policies.layout import (
     COVERS,
     CUSTOM,
     EVERY_EDGE,
+    LEARNED,
     MASK_BITS,
     NO_ELIGIBLE_TASK,
     NOTHING_TO_ADD,
     SCRATCH,
+    SPARE,
     TASKS_FULL,
     Arrays,
     Run,
@@ -33,9 +38,9 @@ def falloff(kind: int, count: int) -> float:
 
 @inner
 def gain_of(arrays: Arrays, edge: Row) -> float:
+    gain = float(edge.value)
     if arrays.tasks[edge.task].kind == CUSTOM:
-        return float(edge.gain)
-    gain = 0.0
+        return gain
     for link in range(edge.first_link, edge.last_link):
         gain += arrays.needs[arrays.links[link]].margin
     return gain
@@ -58,10 +63,13 @@ def bar(run: Run, count: int, capacity: int) -> float:
 
 
 @inner
-def rank(run: Run, count: int, capacity: int, edge: int, score: float) -> int:
-    """Put an edge in its place among the best. The task that opened first wins a tie."""
+def rank(arrays: Arrays, run: Run, count: int, capacity: int, edge: int, score: float) -> int:
+    """Put an edge in its place among the best."""
     at = count
-    while at > 0 and (run.scores[at - 1], edge) < (score, run.best[at - 1]):
+    while at > 0 and (
+        run.scores[at - 1] < score
+        or (run.scores[at - 1] == score and _wins_tie(arrays, edge, run.best[at - 1]))
+    ):
         run.best[at], run.scores[at] = run.best[at - 1], run.scores[at - 1]
         at -= 1
     run.best[at], run.scores[at] = edge, score
@@ -69,12 +77,26 @@ def rank(run: Run, count: int, capacity: int, edge: int, score: float) -> int:
 
 
 @inner
+def _wins_tie(arrays: Arrays, edge: int, other: int) -> bool:
+    ours, theirs = arrays.details[arrays.edges[edge].task], arrays.details[arrays.edges[other].task]
+    return bool(
+        ours.urgency < theirs.urgency
+        or (ours.urgency == theirs.urgency and ours.order < theirs.order)
+    )
+
+
+@inner
 def settle(arrays: Arrays, run: Run, at: int, count: int, passed_over: int) -> None:
     """Seat an arrival on the first `count` of the best edges, or record why there are none."""
     arrival, tally = run.arrivals[at], run.tally[0]
+    first_pick = tally.picks
     for position in range(count):
         edge = arrays.edges[run.best[position]]
         task, pick = arrays.tasks[edge.task], run.picks[tally.picks]
+        if task.exclusive and _clashes(arrays, edge.task, run.picks[first_pick : tally.picks]):
+            tally.clashes += 1
+            continue
+        pick.value, pick.score = edge.value, run.scores[position]
         pick.task, pick.arrival, pick.gain = edge.task, at, gain_of(arrays, edge)
         for link in range(edge.first_link, edge.last_link):
             need = arrays.links[link]
@@ -83,12 +105,7 @@ def settle(arrays: Arrays, run: Run, at: int, count: int, passed_over: int) -> N
                 tally.covered += 1
             arrays.needs[need].count += 1
         pick.last_covered = tally.covered
-        seat = arrays.seats[tally.seats]
-        seat.worker, seat.older = arrival.worker, task.newest
-        seat.type = arrays.profiles[arrival.profile].type
-        task.newest = tally.seats
-        task.workers |= 1 << (arrival.worker & 63)
-        task.free -= 1
+        _seat(arrays, task, tally.seats, arrival.worker, arrays.profiles[arrival.profile].type)
         refresh(arrays, edge.task)
         tally.utility += pick.gain
         tally.seats += 1
@@ -98,24 +115,52 @@ def settle(arrays: Arrays, run: Run, at: int, count: int, passed_over: int) -> N
 
 
 @inner
+def _clashes(arrays: Arrays, task: int, picks: Records) -> bool:
+    ours = arrays.details[task]
+    for at in range(len(picks)):
+        theirs = arrays.details[picks[at].task]
+        if ours.parent == theirs.parent or overlap(
+            ours.starts, ours.ends, theirs.starts, theirs.ends
+        ):
+            return True
+    return False
+
+
+@inner
+def _seat(arrays: Arrays, task: Row, number: int, worker: int, worker_type: int) -> None:
+    seat = arrays.seats[number]
+    seat.worker, seat.type, seat.older, seat.newer = worker, worker_type, task.newest, -1
+    if task.newest >= 0:
+        arrays.seats[task.newest].newer = number
+    task.newest = number
+    task.workers |= 1 << (worker & 63)
+    task.free -= task.open
+
+
+@inner
 def refresh(arrays: Arrays, number: int) -> None:
     """Derive a task's figures from its counts alone, so that a restored one is the same."""
     task, glance = arrays.tasks[number], arrays.glances[number]
-    unmet, share, last_slot = 0, 0.0, 0.0
+    unmet, lacking, share, last_slot = 0, 0, 0.0, 0.0
     for at in range(task.last_need - task.first_need):
         need = arrays.needs[task.first_need + at]
         left = falloff(task.kind, need.count)
         need.margin = need.unit * left
         share += need.stake * left
+        lacking += need.margin > 0
         if need.margin > 0 and need.q > 0 and 0 < task.free <= SCRATCH:
             last_slot += need.margin * need.q * (1 - need.q) ** (task.free - 1)
         if need.count == 0 and at < MASK_BITS:
             unmet |= 1 << at
-    task.unmet, task.share, task.last_slot = unmet, share, last_slot
-    masked = task.kind == COVERS and task.last_need - task.first_need <= MASK_BITS
-    glance.wanted = 0 if task.free <= 0 else unmet if masked else EVERY_EDGE
+    task.unmet, task.share, task.last_slot = unmet, share, last_slot + task.mean_value
+    task.changes += 1
+    covers = task.kind == COVERS and not task.valued
+    wanted = unmet if covers and task.last_need - task.first_need <= MASK_BITS else EVERY_EDGE
+    # With a slot to spare for every skill that it lacks, a task has no reason to hold one.
+    wanted |= SPARE if covers and 0 < lacking <= task.free else 0
+    glance.wanted = wanted if task.free > 0 else 0
     glance.before = glance.after = glance.unmet = 0
-    if task.planned and task.table_kind == BY_SUBSET and task.deadline == math.inf:
+    if task.table_kind == BY_SUBSET and min(task.deadline, task.greedy_from) == math.inf:
         if task.free > 0:
             glance.before = cell(task, task.free, unmet)
         if task.free > 1:
@@ -131,22 +176,71 @@ def cell(task: Row, slots: int, shape: int) -> int:
 @lean
 def refresh_tasks(arrays: Arrays, first: int, last: int) -> None:
     for task in range(first, last):
-        refresh(arrays, task)
+        refresh(arrays, np.int32(task))  # type: ignore[arg-type]
 
 
 @lean
-def unseat(arrays: Arrays, number: int, younger: int) -> None:
-    """Free the seat of a task that has `younger` seats after it."""
-    task = arrays.tasks[number]
-    seat, after = task.newest, -1
-    for _ in range(younger):
-        seat, after = arrays.seats[seat].older, seat
-    if after < 0:
-        task.newest = arrays.seats[seat].older
+def seat_all(arrays: Arrays, seats: Ints, first: int) -> None:
+    """Put teams that were formed earlier on the board. A seat is a task, a worker and a type."""
+    for at in range(len(seats)):
+        _seat(arrays, arrays.tasks[seats[at, 0]], first + at, seats[at, 1], seats[at, 2])
+
+
+@lean
+def take_first(arrays: Arrays, run: Run) -> None:
+    """Seat the run's one arrival on the first edge, whatever it is worth."""
+    run.best[0] = 0
+    settle(arrays, run, np.int64(0), np.int64(1), np.int64(0))  # type: ignore[arg-type]
+
+
+@lean
+def unseat(arrays: Arrays, number: int) -> float:
+    """Free a seat, which the first edge describes, and return what its skills had added."""
+    edge, seat, lost = arrays.edges[0], arrays.seats[number], 0.0
+    task = arrays.tasks[edge.task]
+    if seat.older >= 0:
+        arrays.seats[seat.older].newer = seat.newer
+    if seat.newer >= 0:
+        arrays.seats[seat.newer].older = seat.older
     else:
-        arrays.seats[after].older = arrays.seats[seat].older
-    task.free += 1
-    refresh(arrays, number)
+        task.newest = seat.older
+    for link in range(edge.first_link, edge.last_link):
+        need = arrays.needs[arrays.links[link]]
+        need.count -= 1
+        lost += need.unit * falloff(task.kind, need.count)
+    task.free += task.open
+    refresh(arrays, edge.task)
+    return lost
+
+
+@lean
+def open_task(
+    arrays: Arrays,
+    number: int,
+    needs: int,
+    kind: int,
+    valued: bool,
+    exclusive: bool,
+    deadline: float,
+    greedy_from: float,
+) -> None:
+    """Open a task with nobody on it, given its details. A new one also has its needs' units."""
+    task = arrays.tasks[number]
+    if needs >= 0:
+        task.first_need = arrays.tasks[number - 1].last_need if number else 0
+        task.last_need, task.table_kind = task.first_need + needs, LEARNED
+        task.kind, task.valued, task.exclusive, task.deadline = kind, valued, exclusive, deadline
+    task.free, task.open, task.greedy_from = arrays.details[number].capacity, True, greedy_from
+    task.newest, task.workers = -1, 0
+    for need in range(task.first_need, task.last_need):
+        arrays.needs[need].count = 0
+    refresh(arrays, np.int32(number))  # type: ignore[arg-type]
+
+
+@lean
+def close_tasks(tasks: Records, glances: Records, first: int, last: int) -> None:
+    for number in range(first, last):
+        tasks[number].open, tasks[number].free, glances[number].wanted = False, 0, 0
 
 
 @lean

@@ -1,20 +1,16 @@
 """The baseline: take the largest positive gains. It has no guarantee (the paper's Example 1)."""
 
 from matcher.columnar.kernels import inner, lean
-from matcher.model.arrays import Ints, Row
+from matcher.model.arrays import Row
 from matcher.policies.assigning import bar, gain_of, is_member, rank, settle
-from matcher.policies.board import Board
 from matcher.policies.layout import NOTHING_TO_ADD, Arrays, Run
 
 
 class Greedy:
     draws = False
 
-    def admit(self, board: Board, edges: Ints, first_task: int) -> None:
-        """Gains need no preparation."""
-
-    def decide(self, board: Board, run: Run) -> None:
-        _decide(board.arrays, run)
+    def decide(self, arrays: Arrays, run: Run) -> None:
+        _decide(arrays, run)
 
 
 @inner
@@ -29,7 +25,7 @@ def largest_gains(arrays: Arrays, run: Run, arrival: Row) -> int:
             if gain >= bar(run, count, profile.capacity) and not is_member(
                 arrays, task, arrival.worker
             ):
-                count = rank(run, count, profile.capacity, at, gain)
+                count = rank(arrays, run, count, profile.capacity, at, gain)
     return count
 
 

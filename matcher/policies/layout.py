@@ -1,16 +1,19 @@
-"""The records that the compiled kernels read and write."""
+"""The records that the compiled kernels read and write.
 
-from typing import Any, NamedTuple
+Here a *task* is the paper's, so each role of a market's task is one.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from matcher.model.arrays import Floats, Records
+from matcher.model.arrays import Floats, Records, record
 
 # Kinds of task.
 COVERS, DIVERSIFIES, CUSTOM = range(3)
 # Kinds of value table.
-NO_TABLE, BY_SUBSET, BY_SHARE = range(3)
+NO_TABLE, BY_SUBSET, BY_SHARE, LEARNED = range(4)
 # Why an arrival got nothing: positions in events.REASONS.
 NO_ELIGIBLE_TASK, TASKS_FULL, NOTHING_TO_ADD, HELD_FOR_BETTER, NOT_DRAWN = range(5)
 ASSIGNED = -1
@@ -18,15 +21,14 @@ ASSIGNED = -1
 UNBOUNDED = 1 << 62
 MASK_BITS = 62
 EVERY_EDGE = 1 << MASK_BITS  # a bit that all edges' masks have
+SPARE = -(1 << 63)  # a bit that no edge's mask has
 ANONYMOUS = 0  # the hash of a worker who has no name
 SCRATCH = 4096
+SUSPENDED = -1.0
+"""As an edge's `draw`: those who wait should not take it yet, since something better may come."""
 
 
-def _record(**fields: str) -> np.dtype[Any]:
-    return np.dtype(list(fields.items()), align=True)
-
-
-TASK = _record(
+TASK = record(
     free="i8",  # slots; 0 once closed, and below 0 if a new plan lowered the capacity
     chance="f8",  # Λ/T: that one arrival is drawn for it under rounding
     odds="f8",  # chance / (1 - chance)
@@ -40,50 +42,66 @@ TASK = _record(
     table="i8",  # where its values start
     unmet="i8",  # a bit for each of the first MASK_BITS needs that no member meets
     deadline="f8",
+    greedy_from="f8",  # when `max_hold` runs out for the slot that has been free the longest
+    mean_value="f8",  # of the workers whom rounding draws for it
     share="f8",  # the part of its stakes that is still to be earned
     workers="i8",  # a one-word Bloom filter of its members
     newest="i4",  # its latest seat, or -1
     first_need="i4",
     last_need="i4",
-    planned="?",  # whether its values are among the plan's
+    changes="u4",  # to its team, so that a table made for an earlier one is not used
     open="?",
+    valued="?",  # whether members are worth something apart from their skills
+    exclusive="?",  # whether taking it can rule out another: it has times, or is one of two roles
+)
+# What deciding an arrival of a planned type seldom needs of a task.
+DETAIL = record(
+    order="i8",  # in which the tasks opened
+    urgency="f8",  # breaks ties before `order` does
+    parent="i8",  # the same for all the roles of one task
+    capacity="i8",
+    starts="f8",
+    ends="f8",
+    opened="f8",
+    last_call="f8",  # the last moment at which it can afford to wait for a better worker
 )
 # Enough of a task to rule most of its edges out, in few enough bytes to stay in the CPU's cache.
-GLANCE = _record(
-    wanted="i8",  # an edge adds nothing unless its mask has one of these bits
+GLANCE = record(
+    wanted="i8",  # an edge adds nothing unless its mask has one of these bits. See also SPARE
     before="i8",  # in the plan's tables: where its values start, or 0, where all values are 0
     after="i8",  # the same with one slot less and every need met
     unmet="i8",  # as in the task if `after` is set, and otherwise 0
 )
-NEED = _record(
+NEED = record(
     margin="f8",  # what one more member with the skill adds
     unit="f8",  # what the first one adds
     q="f8",  # the chance that a worker drawn for the task has the skill
     stake="f4",  # its part in a table by share
     count="i4",
 )
-EDGE = _record(
+EDGE = record(
     mask="i8",  # the needs that it meets, as in `unmet`
     draw="f8",  # x/r
-    gain="f8",  # on an empty team; under a user's utility, the engine puts the current one here
+    ceiling="f8",  # no less than its score, which for a task with learned values it is
+    value="f8",  # of the pair. The engine adds what a user's own utility makes of it
     task="i4",
     profile="i4",
     first_link="i4",  # links[first_link:last_link] are the needs that it meets, in order
     last_link="i4",
 )
 # A profile is a worker type, or the skills and limits that an arrival brought itself.
-PROFILE = _record(
+PROFILE = record(
     first_edge="i8",
     last_edge="i8",
-    room="i8",  # how far its edges can grow in place
     capacity="i8",
     skills="i8",
     chance="f8",  # r/T
     price="f8",
     type="i8",  # its own number if it is a worker type, that of the type it narrows, or -1
+    drawn="?",  # whether it is a plain type, for which rounding has a draw
 )
-SEAT = _record(worker="i8", type="i4", older="i4")
-ARRIVAL = _record(
+SEAT = record(worker="i8", type="i4", older="i4", newer="i4")
+ARRIVAL = record(
     worker="i8",  # a hash
     random="u8",
     time="f8",
@@ -93,8 +111,8 @@ ARRIVAL = _record(
     last_pick="i4",
     reason="i1",
 )
-PICK = _record(gain="f8", task="i4", arrival="i4", last_covered="i4")
-TALLY = _record(utility="f8", slack="f8", seats="i8", picks="i8", covered="i8")
+PICK = record(gain="f8", value="f8", score="f8", task="i4", arrival="i4", last_covered="i4")
+TALLY = record(utility="f8", slack="f8", seats="i8", picks="i8", covered="i8", clashes="i8")
 
 
 class Arrays(NamedTuple):
@@ -102,13 +120,12 @@ class Arrays(NamedTuple):
 
     tasks: Records
     glances: Records
+    details: Records
     needs: Records
     edges: Records
     links: NDArray[np.int32]
     profiles: Records
     seats: Records
-    tables: NDArray[np.float32]
-    """The values of tasks that the plan did not foresee."""
 
 
 class Run(NamedTuple):

@@ -3,9 +3,8 @@
 import numpy as np
 
 from matcher.columnar.kernels import inner, lean
-from matcher.model.arrays import Ints, Row
+from matcher.model.arrays import Row
 from matcher.policies.assigning import is_member, settle
-from matcher.policies.board import Board
 from matcher.policies.greedy import largest_gains
 from matcher.policies.layout import COVERS, NOT_DRAWN, Arrays, Run
 
@@ -13,11 +12,8 @@ from matcher.policies.layout import COVERS, NOT_DRAWN, Arrays, Run
 class Rounding:
     draws = True
 
-    def admit(self, board: Board, edges: Ints, first_task: int) -> None:
-        """The board already holds x*/r."""
-
-    def decide(self, board: Board, run: Run) -> None:
-        _decide(board.arrays, run)
+    def decide(self, arrays: Arrays, run: Run) -> None:
+        _decide(arrays, run)
 
 
 @inner
@@ -71,7 +67,8 @@ def _takeable(arrays: Arrays, run: Run, arrival: Row, drawn: int) -> int:
         task = arrays.tasks[arrays.edges[run.best[position]].task]
         if task.free <= 0 or is_member(arrays, task, arrival.worker):
             continue
-        if task.kind != COVERS or not _matched_before(arrays, task, arrival.profile):
+        repeats = task.kind != COVERS or task.valued
+        if repeats or not _matched_before(arrays, task, arrays.profiles[arrival.profile].type):
             run.best[count] = run.best[position]
             count += 1
     return count
@@ -81,7 +78,7 @@ def _takeable(arrays: Arrays, run: Run, arrival: Row, drawn: int) -> int:
 def _decide(arrays: Arrays, run: Run) -> None:
     for at in range(len(run.arrivals)):
         arrival = run.arrivals[at]
-        if arrays.profiles[arrival.profile].type == arrival.profile:
+        if arrays.profiles[arrival.profile].drawn:
             count = _takeable(arrays, run, arrival, _draw(arrays, run, arrival))
         else:
             count = largest_gains(arrays, run, arrival)

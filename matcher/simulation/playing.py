@@ -76,7 +76,7 @@ class Play:
         for at, rejection in outcome.rejections:
             if isinstance(events[at], Arrival):  # an answer may well come after its task closed
                 raise MatcherError(f"Arrival {events[at].id} failed. {rejection.message}")
-        self.slots += outcome.assignments - outcome.releases.total()
+        self.slots += outcome.assignments - sum(outcome.releases.values())
         records = outcome.records() if listen or self.listener else []
         if self.listener:
             self.listener(records)

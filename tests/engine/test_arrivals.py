@@ -31,10 +31,10 @@ def test_an_arrival_with_no_task_is_told_why():
     assert player.arrive("analyst").reason == "tasks_full"
 
 
-def test_skills_count_as_a_type_only_if_one_type_has_them_and_the_event_adds_no_limits():
+def test_skills_count_as_a_type_only_if_one_type_has_them():
     twins = (*shop().workers, WorkerType("dba", ("sql",)))
     assert Player(shop()).arrive(skills=(" SQL", "Python", "sql")).type == "backend"
-    assert Player(shop()).arrive(skills=("sql", "python"), capacity=1).type is None
+    assert Player(shop()).arrive(skills=("sql", "python"), capacity=1).type == "backend"
     assert Player(shop()).arrive(skills=("python",)).type is None
     assert Player(shop(workers=twins)).arrive(skills=("sql",)).type is None
 

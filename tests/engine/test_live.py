@@ -83,17 +83,16 @@ def test_an_event_that_cannot_apply_changes_nothing(event, error):
 
 def test_state_and_arrays_stay_flat_as_tasks_and_unforeseen_workers_come_and_go():
     player, sizes = Player(shop(), "lookahead"), []
-    for turn in range(1200):
-        weights = {"python": 1, "sql": 1, "design": 1, f"new{turn:04}": 9}
-        player.send(TaskOpened, Task(f"t{turn:04}", 3, weights))
-        assert tasks_of(player.arrive(skills=(f"new{turn:04}",))) == [f"t{turn:04}"]
-        player.send(TaskClosed, f"t{turn:04}")
-        arrays = player.engine._roster.board.arrays
-        sizes.append((len(encode_state(player.engine.snapshot())), sum(a.nbytes for a in arrays)))
-    for early, late in zip(
-        zip(*sizes[:600], strict=True), zip(*sizes[600:], strict=True), strict=True
-    ):
-        assert max(late) <= 1.2 * max(early)
+    for turn in range(15_000):
+        weights = {"python": 1, "sql": 1, "design": 1, f"new{turn:05}": 9}
+        player.send(TaskOpened, Task(f"t{turn:05}", 3, weights))
+        assert tasks_of(player.arrive(skills=(f"new{turn:05}",))) == [f"t{turn:05}"]
+        player.send(TaskClosed, f"t{turn:05}")
+        if turn % 250 == 0:
+            arrays = player.engine._teams.board.arrays
+            stored = len(encode_state(player.engine.snapshot()))
+            sizes.append((stored, sum(array.nbytes for array in arrays)))
+    assert (np.max(sizes[36:], axis=0) <= 1.2 * np.max(sizes[:36], axis=0)).all()
 
 
 @pytest.mark.parametrize(("window", "left"), [(Window(0, 1000), 250), (Window(length=1000), 500)])

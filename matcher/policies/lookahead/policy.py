@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from matcher.columnar.kernels import inner, lean
-from matcher.model.arrays import Ints, Row
+from matcher.model.arrays import Row
 from matcher.model.plan import Resolution
 from matcher.policies.assigning import gain_of, is_member, settle
 from matcher.policies.board import Board
 from matcher.policies.layout import HELD_FOR_BETTER, SCRATCH, Arrays, Run
 from matcher.policies.lookahead.rollout import rollout_score
-from matcher.policies.lookahead.scoring import Outlook, best_edges, read_ahead
+from matcher.policies.lookahead.scoring import Outlook, best_edges, read_ahead, score_of
 from matcher.policies.lookahead.value_tables import ValueTables
 
 AMPLE_SLACK = 50
@@ -21,18 +21,21 @@ AMPLE_SLACK = 50
 class Lookahead:
     def __init__(self, board: Board, resolution: Resolution, guarded: bool) -> None:
         self.values = ValueTables(board, resolution)
-        self._guarded = self.draws = guarded
+        self.draws = guarded
 
-    def admit(self, board: Board, edges: Ints, first_task: int) -> None:
-        self.values.attach(board, edges, first_task)
-
-    def decide(self, board: Board, run: Run) -> None:
+    def outlook(self) -> Outlook:
         values = self.values
         per_log = (len(values.times) - 1) / math.log1p(values.last / values.knee)
-        outlook = Outlook(
-            values.tables, len(values.times), values.knee, per_log, self._guarded, np.empty(SCRATCH)
+        return Outlook(
+            values.tables, len(values.times), values.knee, per_log, self.draws, np.empty(SCRATCH)
         )
-        _decide(board.arrays, run, outlook)
+
+    def decide(self, arrays: Arrays, run: Run) -> None:
+        _decide(arrays, run, self.outlook())
+
+    def score(self, arrays: Arrays, run: Run) -> None:
+        """Make the ceiling of each edge of the run's one arrival its very score."""
+        _score(arrays, run, self.outlook())
 
 
 @inner
@@ -47,7 +50,7 @@ def _drawn_score(arrays: Arrays, run: Run, outlook: Outlook, arrival: Row) -> fl
     for at in range(len(edges)):
         draw = edges[at].draw * (arrays.glances[np.uint32(edges[at].task)].wanted != 0)
         run.best[count], run.scores[count] = at, draw
-        count, stake = count + (draw > 0), stake + draw * edges[at].gain
+        count, stake = count + (draw > 0), stake + draw * edges[at].ceiling
     sampled = count > 2 and run.tally[0].slack > AMPLE_SLACK * stake
     reached = (arrival.random >> np.uint64(11)) / 2.0**53
     for position in range(count):
@@ -72,6 +75,13 @@ def _chosen_score(arrays: Arrays, run: Run, outlook: Outlook, arrival: Row, coun
         gain = gain_of(arrays, edge)
         total += rollout_score(arrays, edge, gain, round(arrival.left), outlook.scratch)
     return total
+
+
+@lean
+def _score(arrays: Arrays, run: Run, outlook: Outlook) -> None:
+    for at in range(arrays.profiles[0].last_edge):
+        edge = arrays.edges[at]
+        edge.ceiling = score_of(arrays, outlook, edge, run.arrivals[0], np.bool_(True))  # type: ignore[arg-type]
 
 
 @lean

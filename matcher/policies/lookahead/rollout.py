@@ -9,7 +9,6 @@ import numpy as np
 
 from matcher.columnar.kernels import inner, lean
 from matcher.model.arrays import Floats, Row
-from matcher.policies.board import Board
 from matcher.policies.layout import COVERS, CUSTOM, SCRATCH, Arrays
 
 EXACT_DIVERSITY_SLOTS = 32
@@ -17,9 +16,9 @@ EXACT_DIVERSITY_SLOTS = 32
 _MOST_TERMS = SCRATCH - EXACT_DIVERSITY_SLOTS - 1
 
 
-def rollout_value(board: Board, left: int) -> float:
+def rollout_value(arrays: Arrays, left: int) -> float:
     """ΣV_i, with `left` arrivals to come."""
-    return _total(board.arrays, len(board.tasks), left, np.empty(SCRATCH))
+    return _total(arrays, len(arrays.tasks), left, np.empty(SCRATCH))
 
 
 @inner
@@ -30,6 +29,7 @@ def rollout_score(arrays: Arrays, edge: Row, gain: float, left: int, scratch: Fl
         return gain
     terms = _tails(task, left, scratch)
     if task.kind != COVERS:
+        gain -= scratch[terms - 1] * task.mean_value if terms == task.free else 0.0
         return gain + _diversity_change(arrays, edge, left, terms, scratch)
     # The task loses its last slot, and what the other slots expected of the skills now covered.
     score = gain - scratch[terms - 1] * task.last_slot if terms == task.free else gain
@@ -59,6 +59,10 @@ def _total(arrays: Arrays, tasks: int, left: int, scratch: Floats) -> float:
         task = arrays.tasks[number]
         if task.free > 0 and task.chance > 0 and left > 0 and task.kind != CUSTOM:
             terms = _tails(task, left, scratch)
+            joining = min(task.free, left * task.chance) if terms < 0 else 0.0
+            for k in range(terms):
+                joining += scratch[k]
+            total += task.mean_value * joining
             for at in range(task.first_need, task.last_need):
                 need = arrays.needs[at]
                 if task.kind == COVERS:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from matcher.columnar.kernels import inner
 from matcher.model.arrays import Floats, Row
 from matcher.policies.assigning import bar, cell, falloff, gain_of, is_member, rank
-from matcher.policies.layout import BY_SUBSET, COVERS, NO_TABLE, Arrays, Run
+from matcher.policies.layout import BY_SUBSET, COVERS, LEARNED, NO_TABLE, Arrays, Run
 from matcher.policies.lookahead.prefetch import prefetch
 from matcher.policies.lookahead.rollout import rollout_score
 
@@ -17,6 +17,7 @@ from matcher.policies.lookahead.rollout import rollout_score
 # Their errors differ, so a mix beats either. These are the table's parts in it.
 _TRUST_IN_COVERAGE = 0.75
 _TRUST_IN_DIVERSITY = 0.5
+_LAST_RESORT = 1e-6  # of its gain: the least that a task with slots to spare scores
 
 
 class Outlook(NamedTuple):
@@ -67,7 +68,22 @@ def _shapes(arrays: Arrays, edge: Row) -> tuple[float, float]:
 
 
 @inner
-def _score(
+def score_of(arrays: Arrays, outlook: Outlook, edge: Row, arrival: Row, priced: bool) -> float:
+    task, gain = arrays.tasks[edge.task], gain_of(arrays, edge)
+    if task.table_kind == LEARNED:
+        score = edge.ceiling
+    elif arrival.time >= task.greedy_from:
+        return gain
+    else:
+        score = _planned_score(arrays, outlook, edge, gain, arrival, priced)
+    # The guard's fallback must keep to the rollout, but a score of 0 leaves it free to choose.
+    if arrays.glances[edge.task].wanted < 0 and (priced or score >= -1e-12 * gain):
+        score = max(score, _LAST_RESORT * gain)
+    return float(min(score, gain))
+
+
+@inner
+def _planned_score(
     arrays: Arrays, outlook: Outlook, edge: Row, gain: float, arrival: Row, priced: bool
 ) -> float:
     """gain + V(after) - V(before), with the values of the task's program or of the rollout."""
@@ -76,7 +92,7 @@ def _score(
         left = min(left, arrival.pace * (task.deadline - arrival.time))
     score, trust = 0.0, 0.0
     if priced and task.table_kind != NO_TABLE:
-        tables = outlook.tables if task.planned else arrays.tables
+        tables = outlook.tables
         (before, after), column = _shapes(arrays, edge), _column(outlook, left)
         score = gain + _value(tables, task, task.free - 1, after, column)
         score -= _value(tables, task, task.free, before, column)
@@ -121,7 +137,8 @@ def _set_ceilings(arrays: Arrays, run: Run, outlook: Outlook, arrival: Row, pric
         adds = edge.mask & glance.wanted != 0
         before, after = glance.before * adds, _after(outlook, glance, edge)
         change = _at(outlook.tables, after, column) - _at(outlook.tables, before, column)
-        run.ceilings[at] = (edge.gain + change * priced) * adds
+        least = _LAST_RESORT * edge.ceiling * (glance.wanted < 0)
+        run.ceilings[at] = max(edge.ceiling + change * priced, least) * adds
     for at in range(len(edges)):
         top, highest = at if run.ceilings[at] > highest else top, max(run.ceilings[at], highest)
     return top
@@ -138,9 +155,8 @@ def best_edges(arrays: Arrays, run: Run, outlook: Outlook, arrival: Row, priced:
         if run.ceilings[at] < lowest:
             continue
         edge = arrays.edges[profile.first_edge + at]
-        gain = gain_of(arrays, edge)
-        score = min(_score(arrays, outlook, edge, gain, arrival, priced), gain, run.ceilings[at])
+        score = min(score_of(arrays, outlook, edge, arrival, priced), run.ceilings[at])
         if score >= lowest and not is_member(arrays, arrays.tasks[edge.task], arrival.worker):
-            count = rank(run, count, profile.capacity, profile.first_edge + at, score)
+            count = rank(arrays, run, count, profile.capacity, profile.first_edge + at, score)
             lowest = bar(run, count, profile.capacity)
     return count

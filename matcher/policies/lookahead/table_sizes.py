@@ -23,20 +23,19 @@ Result = TypeVar("Result")
 
 @dataclass(frozen=True)
 class Supply:
-    """For each task from some first one on, the edges of the worker types that could add to it."""
+    """For each task, the edges of the worker types that could add to it."""
 
-    first_task: int
     starts: Ints
     edges: Ints
 
     @classmethod
-    def among(cls, board: Board, edges: Ints, first_task: int) -> "Supply":
-        rows = board.arrays.edges[edges]
-        profiles = board.arrays.profiles[rows["profile"]]
-        order = np.lexsort((profiles["price"], rows["mask"], rows["task"]))
-        order = order[((profiles["chance"] > 0) & (rows["last_link"] > rows["first_link"]))[order]]
-        starts = np.searchsorted(rows["task"][order], np.arange(first_task, len(board.tasks) + 1))
-        return cls(first_task, starts, edges[order])
+    def of(cls, board: Board) -> "Supply":
+        edges = board.arrays.edges
+        profiles = board.arrays.profiles[edges["profile"]]
+        order = np.lexsort((profiles["price"] - edges["value"], edges["mask"], edges["task"]))
+        adds = (edges["last_link"] > edges["first_link"]) | (edges["value"] > 0)
+        order = order[((profiles["chance"] > 0) & adds)[order]]
+        return cls(np.searchsorted(edges["task"][order], np.arange(len(board.tasks) + 1)), order)
 
     def chances(self, board: Board) -> Floats:
         """For each task, the chance that the next arrival could add to it."""
@@ -46,16 +45,15 @@ class Supply:
 
 def size_tables(board: Board, supply: Supply, resolution: Resolution) -> Records:
     """Copies of the supplied tasks, with the kind and size of table that each would have."""
-    tasks = board.arrays.tasks[supply.first_task : len(board.tasks)].copy()
+    tasks = board.arrays.tasks.copy()
     skills = tasks["last_need"] - tasks["first_need"]
     covers = tasks["kind"] == layout.COVERS
-    capacities = (task.capacity for task in board.tasks[supply.first_task :])
-    rows = np.array([layout.UNBOUNDED if c is None else c for c in capacities], np.int64)
+    rows = board.arrays.details["capacity"]
     # Every worker worth taking covers a skill, so slots beyond the skills are worth nothing.
-    rows = np.where(covers, np.minimum(rows, skills), rows)
+    rows = np.where(covers & ~tasks["valued"], np.minimum(rows, skills), rows)
     tabled = (tasks["kind"] != layout.CUSTOM) & (np.diff(supply.starts) > 0)
     tabled &= (rows > 0) & (rows <= MOST_ROWS) & (skills <= MOST_SKILLS)
-    exact = covers & (skills <= resolution.exact_skills)
+    exact = (covers & (skills <= resolution.exact_skills)) | (skills == 0)
     tasks["table_kind"] = np.where(exact, layout.BY_SUBSET, layout.BY_SHARE) * tabled
     tasks["shapes"] = np.where(exact, 1 << skills * exact, resolution.levels) * tabled
     tasks["rows"], tasks["times"] = rows * tabled, resolution.times

@@ -51,7 +51,7 @@ def build_program(arrays: Arrays, task: Row, edges: Ints, horizon: float) -> Tas
     for at in range(len(edges)):
         edge = arrays.edges[edges[at]]
         profile, supplier = arrays.profiles[edge.profile], suppliers[at]
-        supplier.price, supplier.profile = profile.price, edge.profile
+        supplier.price, supplier.profile = profile.price - edge.value, edge.profile
         supplier.chance = profile.chance if by_subset else profile.chance / TEAMS
         if at == 0 or wide or edge.mask != arrays.edges[edges[at - 1]].mask:
             groups[count] = at
@@ -113,7 +113,7 @@ def _set_stakes(
     for at in range(len(edges)):
         edge = arrays.edges[edges[at]]
         rates[at] = min(arrays.profiles[edge.profile].chance * horizon, 1.0)
-        nets[at] = -arrays.profiles[edge.profile].price
+        nets[at] = edge.value - arrays.profiles[edge.profile].price
         for link in range(edge.first_link, edge.last_link):
             nets[at] += arrays.needs[arrays.links[link]].unit
         high = max(high, nets[at])
