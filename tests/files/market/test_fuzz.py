@@ -4,12 +4,14 @@ import random
 from contextlib import suppress
 from datetime import UTC
 
+import pytest
+
 from matcher.errors import InputError
 from matcher.files.event_log import read_log
 from matcher.files.market.load import load_market
 from matcher.forecast.rates import forecast, forecast_market
 from matcher.model.validation import checked
-from tests.files.samples import WORKERS, folder
+from tests.files.samples import DISPATCH_TABLES, WORKERS, folder
 
 ROUNDS = 200
 CELLS = [
@@ -17,6 +19,7 @@ CELLS = [
     *("0", "-1", "²", "٣", "1e400", "1e-400", "9" * 400, "1,234", '"1,234"', "1.", ".", "nan"),
     *("0001-01-01", "9999-12-31 23:59", "2030-05-17 09:00+99:00", "1/2/3", "3/4/2030", "1 x 2030"),
     *("20309999", "1e20", "99999999999", "../x", "Europe", "1w", "0s", "dev", "site", "a|a| A"),
+    *("a=", "=1", "a>=1e999", "a=1;a=2", "a!=|", "{}", "{" * 99, "a=nan", "lead"),
 ]
 TABLES = {
     "tasks": "id,capacity,skill,weight,utility,deadline\n007,2,a,1,,2030-01-01\nsite,,b,2,,\n",
@@ -28,25 +31,26 @@ TABLES = {
 LOG = "time,type,skills,capacity\n2030-01-01,a,x,1\n2030-01-03,,x|y,\n2030-01-09,a,,2\n"
 
 
-def mutated(text, draw, cells=CELLS):
+def mutated(text, draw):
     rows = [line.split(",") for line in text.splitlines()]
     for _ in range(draw.randint(1, 2)):
         row = draw.choice(rows)
-        row[draw.randrange(len(row))] = draw.choice(cells)
+        row[draw.randrange(len(row))] = draw.choice(CELLS)
     return "\n".join(map(",".join, rows))
 
 
-def test_no_cell_crashes_the_reading_of_a_market(tmp_path):
-    draw, path, valid = random.Random(0), folder(tmp_path, **TABLES), 0
-    for name in draw.choices(list(TABLES), k=ROUNDS):
-        (path / f"{name}.csv").write_text(mutated(TABLES[name], draw))
+@pytest.mark.parametrize("tables", [TABLES, DISPATCH_TABLES], ids=["edition 1", "edition 2"])
+def test_no_cell_crashes_the_reading_of_a_market(tmp_path, tables):
+    draw, path, valid = random.Random(0), folder(tmp_path, **tables), 0
+    for name in draw.choices(list(tables), k=ROUNDS):
+        (path / f"{name}.csv").write_text(mutated(tables[name], draw))
         try:
             market = load_market(path)
         except InputError:
             pass
         else:
             valid += checked(market) == market
-        (path / f"{name}.csv").write_text(TABLES[name])
+        (path / f"{name}.csv").write_text(tables[name])
     assert 0 < valid < ROUNDS
 
 

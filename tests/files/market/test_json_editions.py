@@ -1,19 +1,13 @@
 import json
 
-import msgspec
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from msgspec.structs import replace
 
-from matcher.errors import InputError
 from matcher.files.market.load import load_market, market_from
 from matcher.files.market.starter import market_json
 from matcher.model.history import History, Sampled
 from matcher.model.market import Market
 from matcher.model.traits import Traits
-from matcher.model.validation import checked
-from tests.files.market.test_json_market import VALUES
 from tests.files.samples import DISPATCH, MARKET, refusal
 
 FIRST, SECOND = market_json(MARKET).decode(), market_json(DISPATCH).decode()
@@ -101,24 +95,3 @@ def test_a_forgotten_edition_is_named_as_the_fix():
     (problem,) = refusal({"market": "m", "tasks": tasks}, market_from)
     assert "weights is missing" in problem
     assert problem.endswith('Or add "edition": 2 to the market.')
-
-
-def objects_in(value):
-    inner = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
-    return [value] * isinstance(value, dict) + [o for item in inner for o in objects_in(item)]
-
-
-@settings(derandomize=True, deadline=None, max_examples=300)
-@given(st.data(), VALUES)
-def test_any_value_anywhere_in_edition_2_gives_a_valid_market_or_a_message(data, value):
-    document = json.loads(SECOND)
-    entry = data.draw(st.sampled_from(objects_in(document)))
-    entry[data.draw(st.sampled_from([*entry, "history", "roles.7"]))] = value
-    try:
-        market = market_from(document)
-    except InputError as error:
-        problems = error.problems
-    else:
-        problems = ()
-        assert msgspec.json.encode(checked(market))
-    assert all(problem.startswith("market") for problem in problems)

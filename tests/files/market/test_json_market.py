@@ -11,7 +11,7 @@ from matcher.files.market.load import example_names, load_market, market_from
 from matcher.files.market.starter import market_json
 from matcher.model import limits
 from matcher.model.validation import checked
-from tests.files.samples import MARKET, refusal
+from tests.files.samples import DISPATCH, MARKET, refusal
 
 TEXT = market_json(MARKET).decode()
 
@@ -102,14 +102,19 @@ VALUES = st.recursive(
 )
 
 
+def objects_in(value):
+    inner = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+    return [value] * isinstance(value, dict) + [o for item in inner for o in objects_in(item)]
+
+
+@pytest.mark.parametrize("sample", [MARKET, DISPATCH], ids=["edition 1", "edition 2"])
 @settings(derandomize=True, deadline=None, max_examples=300)
 @given(st.data(), VALUES)
-def test_any_value_anywhere_gives_a_valid_market_or_a_message(data, value):
-    document = json.loads(TEXT) | {"window": {"length": 5}, "accept_within": 5, "utility": "u"}
-    entry = data.draw(
-        st.sampled_from([document, document["window"], *document["tasks"], *document["workers"]])
-    )
-    entry[data.draw(st.sampled_from([*entry, "deadline"]))] = value
+def test_any_value_anywhere_gives_a_valid_market_or_a_message(sample, data, value):
+    document = json.loads(market_json(sample))
+    document |= {"window": {"length": 5}, "accept_within": 5, "utility": "u"}
+    entry = data.draw(st.sampled_from(objects_in(document)))
+    entry[data.draw(st.sampled_from([*entry, "deadline", "history", "roles.7"]))] = value
     try:
         market = market_from(document)
     except InputError as error:

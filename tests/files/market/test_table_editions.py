@@ -1,16 +1,12 @@
-import random
 from datetime import datetime, timedelta
 
 import pytest
 from msgspec.structs import replace
 
-from matcher.errors import InputError
 from matcher.files.market.load import load_market
 from matcher.files.market.starter import write_starter
 from matcher.model.market import Market, Task
 from matcher.model.traits import Bounds
-from matcher.model.validation import checked
-from tests.files.market.test_fuzz import CELLS, mutated
 from tests.files.samples import DISPATCH, MARKET, TASKS, WORKERS, folder, refusal, workbook
 from tests.files.samples import DISPATCH_TABLES as TABLES
 
@@ -159,18 +155,3 @@ def test_a_written_market_keeps_even_awkward_conditions(tmp_path, form):
     market = replace(DISPATCH, tasks=(*DISPATCH.tasks, odd))
     write_starter(market, tmp_path / form)
     assert load_market(tmp_path / form) == market
-
-
-def test_no_cell_crashes_the_reading_of_edition_2(tmp_path):
-    cells = [*CELLS, "a=", "=1", "a>=1e999", "a=1;a=2", "a!=|", "{}", "{" * 99, "a=nan", "lead"]
-    draw, path, valid = random.Random(0), folder(tmp_path, **TABLES), 0
-    for name in draw.choices(list(TABLES), k=300):
-        (path / f"{name}.csv").write_text(mutated(TABLES[name], draw, cells))
-        try:
-            market = load_market(path)
-        except InputError:
-            pass
-        else:
-            valid += checked(market) == market
-        (path / f"{name}.csv").write_text(TABLES[name])
-    assert 0 < valid < 300
