@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from matcher.api import Matcher, load_market, load_plan, make_plan, simulate, solve
+    from matcher.api import Matcher, backtest, load_market, load_plan, make_plan, simulate, solve
     from matcher.errors import InputError, MatcherError
     from matcher.model.events import Decision
     from matcher.model.market import Market, Member, Task, WorkerType
@@ -24,6 +24,7 @@ __all__ = [
     "Plan",
     "Task",
     "WorkerType",
+    "backtest",
     "load_market",
     "load_plan",
     "make_plan",

@@ -1,7 +1,8 @@
 """The Python API. Import its names from `matcher`."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
@@ -16,7 +17,7 @@ from matcher.files.tabular.text import read_text
 from matcher.model import limits
 from matcher.model.event_reader import decode_event
 from matcher.model.events import Arrival, Decision, Event, Notice, Rejection, Released
-from matcher.model.market import Market
+from matcher.model.market import Market, epoch
 from matcher.model.plan import (
     DEFAULT_TABLE_BYTES,
     POLICIES,
@@ -30,6 +31,8 @@ from matcher.model.validation import checked, plain_value
 
 if TYPE_CHECKING:
     from matcher.offline.allocation import Allocation
+    from matcher.simulation.backtest.comparison import Dispatcher
+    from matcher.simulation.backtest.results import Backtest
     from matcher.simulation.results import Simulation
 
 _encode = msgspec.json.Encoder(enc_hook=plain_value).encode
@@ -89,6 +92,33 @@ def simulate(
     from matcher.simulation.comparison import compare
 
     return compare(checked(market), policies, runs, seed=seed)
+
+
+def backtest(
+    log: Path | str | Iterable[Mapping[str, object]],
+    market: Market,
+    policies: "Sequence[Dispatcher] | None" = None,
+    *,
+    split: float | datetime | None = None,
+    decline: float = 0.0,
+    seed: int = 0,
+    hindsight: bool = True,
+) -> "Backtest":
+    """Learn on a log before `split`, and compare dispatchers on the rest.
+
+    `log` is a path, or events as dicts that each have a `time`.
+    """
+    from matcher.files.platform_lines import log_from
+    from matcher.files.platform_reader import read_platform_log
+    from matcher.simulation.backtest.comparison import Backtester
+
+    market = checked(market)
+    if isinstance(log, Path | str):
+        events = read_platform_log(Path(log), market, None, UTC)
+    else:
+        events = log_from(log, market, UTC)
+    moment = None if split is None else epoch(split)
+    return Backtester(events, market, moment, decline, seed).compare(policies, hindsight)
 
 
 class Matcher:

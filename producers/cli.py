@@ -5,7 +5,7 @@ import math
 import os
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -60,6 +60,11 @@ def sample(
         raise InputError(f"--id-prefix cannot be used. Give up to {_LONGEST_PREFIX} characters.")
     target = _target(connection, dry_run, rate)
     loaded = load_market(market)
+    if not loaded.workers:
+        raise InputError(
+            f"{market}: it has no worker types to draw from. Add some, make them with "
+            "`matcher forecast`, or send a log with `matcher-produce replay`."
+        )
     if count is None and not forever:
         count = loaded.horizon
     _deliver(target, itertools.islice(draw(loaded, seed, id_prefix), count), count, rate, as_json)
@@ -69,6 +74,16 @@ def sample(
 def replay(
     log: Annotated[Path, typer.Argument(metavar="LOG", help="One JSON event on each line.")],
     rate: Rate = None,
+    pace: Annotated[
+        float | None,
+        typer.Option(
+            metavar="MULTIPLE",
+            help="Shift the log's times to the present, and keep its pace (1) or a multiple of it.",
+        ),
+    ] = None,
+    market_name: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The market of events that name none.")
+    ] = None,
     dry_run: DryRun = False,
     as_json: AsJson = False,
     connection: "Connection | None" = None,
@@ -76,9 +91,13 @@ def replay(
     """Send the events of a JSON Lines file, in order. If any line is bad, none is sent."""
     from producers.replay import checked_log
 
+    if pace is not None and rate is not None:
+        raise InputError("--pace and --rate both say how fast to send. Give only one.")
+    if pace is not None and not 1e-3 <= pace <= 1e9:
+        raise InputError(f"--pace is {pace:g}. Give a multiple from 0.001 up, such as 1 or 60.")
     target = _target(connection, dry_run, rate)
-    with checked_log(log) as (count, events):
-        _deliver(target, events, count, rate, as_json)
+    with checked_log(log, market_name, pace) as (count, events, schedule):
+        _deliver(target, events, count, rate, as_json, schedule)
 
 
 def _target(
@@ -97,6 +116,7 @@ def _deliver(
     count: int | None,
     rate: float | None,
     as_json: bool,
+    schedule: Sequence[float] | None = None,
 ) -> None:
     if connection is None:
         sys.stdout.buffer.writelines(value + b"\n" for _, value in events)
@@ -114,7 +134,7 @@ def _deliver(
 
     try:
         with progress("Sending", count) as advance:
-            connection.run(send(connection, events, rate, stored))
+            connection.run(send(connection, events, rate, stored, schedule))
     except KeyboardInterrupt:
         if count is not None:
             note(f"Stopped after at least {sent:,} of {count:,} events.")

@@ -3,8 +3,9 @@
 import asyncio
 import itertools
 import time
+from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from matcher.kafka.connection import REQUEST_SECONDS, Connection, started
@@ -20,8 +21,12 @@ async def send(
     events: Iterator[tuple[str, bytes]],
     rate: float | None,
     on_stored: Callable[[int], None],
+    schedule: Sequence[float] | None = None,
 ) -> None:
-    """Send (market, value) pairs, `rate` a second. `on_stored` hears what the broker has stored."""
+    """Send (market, value) pairs. `on_stored` hears what the broker has stored.
+
+    They go `rate` a second, or each so many seconds after the start as `schedule` says.
+    """
     topic = Topics.named(connection.prefix).events
     # A producer may be allowed to see the events topic and no other.
     async with started(connection.admin()) as admin:
@@ -31,6 +36,9 @@ async def send(
         start, sent = time.monotonic(), 0
         while True:
             due = 1 + (time.monotonic() - start) * rate - sent if rate else _MOST_AT_ONCE
+            if schedule and sent < len(schedule):
+                await asyncio.sleep(max(0.0, start + schedule[sent] - time.monotonic()))
+                due = bisect_right(schedule, time.monotonic() - start) - sent
             chunk = list(itertools.islice(events, int(max(1, min(due, _MOST_AT_ONCE)))))
             if not chunk:
                 return

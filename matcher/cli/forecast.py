@@ -1,16 +1,20 @@
 """`matcher forecast`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from matcher.cli.options import AsJson
+from matcher.cli.options import AsJson, Dates, TimeZone
 from matcher.errors import InputError, quoted
-from matcher.terminal import note, print_json, print_table, say
+from matcher.terminal import note, print_json, print_table, progress, say
 
 if TYPE_CHECKING:
+    from datetime import tzinfo
+
+    from matcher.files.tabular.dates import Order
     from matcher.forecast.rates import Forecast
+    from matcher.model.history import History
     from matcher.model.market import Market
 
 _SHOWN = 15
@@ -20,7 +24,8 @@ def command(
     log: Annotated[
         Path,
         typer.Argument(
-            metavar="LOG", help="CSV, .xlsx or JSON Lines, with a time and a type or skills."
+            metavar="LOG",
+            help="CSV, .xlsx or JSON Lines, with a time and a type or skills. Or a backtest's log.",
         ),
     ],
     market: Annotated[
@@ -28,7 +33,7 @@ def command(
         typer.Option(
             "--market",
             metavar="MARKET",
-            help="Take the tasks and the known worker types from here.",
+            help="Take the settings, tasks and known worker types from here.",
         ),
     ] = None,
     out: Annotated[
@@ -55,13 +60,8 @@ def command(
     name: Annotated[
         str | None, typer.Option(help="The market's name, which also picks it out of the log.")
     ] = None,
-    dates: Annotated[
-        Literal["day-first", "month-first"] | None,
-        typer.Option(help="How to read a date such as 03/04/2030."),
-    ] = None,
-    time_zone: Annotated[
-        str, typer.Option(metavar="ZONE", help="Of times without an offset, such as Europe/Paris.")
-    ] = "UTC",
+    dates: Dates = None,
+    time_zone: TimeZone = "UTC",
     as_json: AsJson = False,
 ) -> None:
     """Make worker types and their rates from a log of past arrivals."""
@@ -73,6 +73,7 @@ def command(
     from matcher.files.market.load import load_market
     from matcher.files.market.starter import market_json
     from matcher.files.output import refuse_overwriting, write_atomically
+    from matcher.files.platform_reader import sources_of
     from matcher.files.tabular.dates import find_zone, parse_moment
     from matcher.files.tabular.text import name_from
     from matcher.forecast.rates import forecast, forecast_market
@@ -83,13 +84,13 @@ def command(
     seconds, recent = _length("--window", window), _length("--history", history)
     begins = parse_moment(start, "--start", dates, zone) if start else None
     known = load_market(market) if market else None
-    refuse_overwriting(out, log, market)
+    refuse_overwriting(out, market, *sources_of(log))
     if known and known.window and seconds is None:
         seconds = known.window.seconds
         if begins is None and known.window.length is None:
             begins = known.window.span[0]
     name = name or (known.name if known else None)
-    past = read_log(log, name, dates, zone)
+    past = read_log(log, name, dates, zone, known.edition if known else 1)
     result = forecast(
         *(past.times, past.kind_of, past.kinds, known),
         seconds=seconds,
@@ -98,6 +99,21 @@ def command(
         max_types=max_types,
     )
     made = forecast_market(result, name or past.market or name_from(log.stem), known, begins)
+    if past.has_tasks and out:
+        from matcher.model.market import Market
+
+        base = structs.replace(known, name=made.name) if known else Market(made.name)
+        # A type lends its capacity to the arrivals that state none, and in the log those had 1.
+        new = (structs.replace(w, capacity=1) for w in made.workers[len(base.workers) :])
+        workers = (*made.workers[: len(base.workers)], *new)
+        try:
+            learned = _learned(log, base, recent, dates, zone)
+            made = structs.replace(made, workers=workers, history=learned)
+        except InputError as error:
+            result.warnings.append(
+                "Lookahead will start without a history, as the log cannot be replayed: "
+                + error.problems[0]
+            )
     if out:
         write_atomically(out, market_json(made))
     for warning in result.warnings:
@@ -106,6 +122,21 @@ def command(
         print_json({"market": made.name, "window": made.window} | structs.asdict(result))
     else:
         _show(result, made, out)
+
+
+def _learned(
+    log: Path, market: "Market", recent: float | None, dates: "Order | None", zone: "tzinfo"
+) -> "History | None":
+    """What a backtest would know, had it split at the log's end."""
+    from matcher.files.platform_reader import read_platform_log
+    from matcher.simulation.backtest.period import Period
+    from matcher.simulation.backtest.serving import Answers, learn
+
+    events = read_platform_log(log, market, dates, zone)
+    first, last = events.times[[0, -1]].tolist()
+    past = Period(events, market, max(first, last - (recent or last)))
+    with progress("Learning from the log", len(past.events)) as on_step:
+        return learn(past, Answers(), on_step)
 
 
 def _length(option: str, text: str | None) -> float | None:
@@ -140,5 +171,7 @@ def _show(result: "Forecast", market: "Market", out: Path | None) -> None:
         )
     if not out:
         say("Pass --out FILE to write the market.")
+    elif market.history:
+        say(f"Wrote {out}. Lookahead starts from {len(market.history.sample):,} recent arrivals.")
     else:
         say(f"Wrote {out}." + ("" if market.tasks else " It has no tasks: --market supplies them."))

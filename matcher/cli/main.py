@@ -13,6 +13,7 @@ COMMANDS = (
     "check",
     "forecast",
     "simulate",
+    "backtest",
     "solve",
     "broker",
     "plan",

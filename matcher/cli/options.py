@@ -3,7 +3,7 @@
 import sys
 from enum import Enum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -27,6 +27,13 @@ Utilities = Annotated[
     typer.Option(
         "--utility", metavar="NAME=MODULE:FUNCTION", help="Register your own utility. Repeatable."
     ),
+]
+Dates = Annotated[
+    Literal["day-first", "month-first"] | None,
+    typer.Option(help="How to read a date such as 03/04/2030."),
+]
+TimeZone = Annotated[
+    str, typer.Option(metavar="ZONE", help="Of times without an offset, such as Europe/Paris.")
 ]
 
 

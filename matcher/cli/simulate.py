@@ -74,6 +74,7 @@ def command(
     from matcher.simulation.comparison import DEFAULT_RUNS, compare
     from matcher.simulation.report import render
     from matcher.simulation.scripts import Scenario
+    from matcher.simulation.wording import rows_of
 
     policies: list[PolicyName] = [choice.value for choice in dict.fromkeys(policy or PolicyChoice)]
     count = len(fixed) if fixed else runs or DEFAULT_RUNS
@@ -105,7 +106,8 @@ def command(
         print_json(simulation)
     else:
         say(f"{simulation.market}: {summary.heading(simulation)}")
-        print_table(summary.HEADERS, summary.rows(simulation), right=range(1, len(summary.HEADERS)))
+        columns = summary.columns(simulation)
+        print_table(list(columns), rows_of(columns), right=range(1, len(columns)))
         for line in summary.footnotes(simulation):
             say(line)
     for written in filter(None, (decisions, report)):

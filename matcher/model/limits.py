@@ -23,6 +23,7 @@ MAX_FILE_BYTES = 256 * 1024**2  # one file of a market
 MAX_WORKBOOK_BYTES = 128 * 1024**2  # once unpacked
 MAX_LOG_BYTES = 16 * 1024**3  # a file that is read line by line
 MAX_LOG_ROWS = 100_000_000
+MAX_LOG_EVENTS = 10_000_000  # of a backtest, which holds them all
 MAX_LOG_KINDS = 2_000_000  # distinct types and skill sets
 MAX_LOG_SKILLS = 1_000  # of one arrival
 MAX_LINE_LENGTH = 16 * 1024**2

@@ -5,20 +5,25 @@ from functools import partial
 
 import numpy as np
 
-from matcher.eligibility.graph import build_graph
+from matcher.eligibility.graph import Graph, build_graph
 from matcher.engine import Prepared
 from matcher.errors import InputError, quoted
+from matcher.files.platform_log import PlatformLog
 from matcher.model.arrays import Ints
 from matcher.model.events import Record
 from matcher.model.market import Market
 from matcher.model.plan import DEFAULT_TABLE_BYTES, POLICIES, PolicyName
 from matcher.planning.lp import online_lp
 from matcher.planning.planner import make_plan
+from matcher.simulation.backtest import bound
+from matcher.simulation.backtest.candidates import candidates
+from matcher.simulation.backtest.period import Period
 from matcher.simulation.playing import play
 from matcher.simulation.results import PolicyTotals, Simulation
-from matcher.simulation.scripts import Scenario, rolls, sample_types, staged, write_script
+from matcher.simulation.scripts import Scenario, Script, rolls, sample_types, staged, write_script
 
 DEFAULT_RUNS = 20
+MOST_ROLLING_PAIRS = 20_000
 
 
 def compare(
@@ -53,14 +58,14 @@ def compare(
         types = sample_types(market, scenario, random) if fixed is None else fixed[run]
         script = write_script(market, scenario, run, types, random)
         lengths.append(len(types))
-        if hindsight and not rolls(market) and None not in bounds:
-            bounds.append(online_lp.hindsight(graph, script.counts))
+        if hindsight and None not in bounds:
+            bounds.append(_hindsight(graph, script))
         listener = partial(on_records, run) if on_records else None
         for prepared, tally in players:
             tally.add(play(prepared, script, scenario, [seed, 2, run], listener))
         on_step(1)
 
-    certified = [bound for bound in bounds if bound is not None]
+    certified = [value for value in bounds if value is not None]
     mean_bound = float(np.mean(certified)) if len(certified) == count else None
     as_modelled = scenario == Scenario() and set(lengths) == {market.horizon}
     slots = graph.task_capacity.sum()
@@ -73,6 +78,17 @@ def compare(
         scenario=scenario,
         policies=[tally.result(mean_bound, as_modelled) for _, tally in players],
     )
+
+
+def _hindsight(graph: Graph, script: Script) -> float | None:
+    """In a rolling market it matters who came when, so the run is bounded as a log would be."""
+    if not rolls(graph.market):
+        return online_lp.hindsight(graph, script.counts)
+    if len(script.events) > MOST_ROLLING_PAIRS:
+        return None
+    period = Period(PlatformLog("", script.events, script.times), graph.market, 0.0)
+    pairs = candidates(period, MOST_ROLLING_PAIRS)
+    return None if pairs is None else bound.hindsight(period, pairs)[0]
 
 
 def _numbered(market: Market, runs: Sequence[Sequence[str]], scenario: Scenario) -> list[Ints]:

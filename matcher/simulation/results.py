@@ -44,6 +44,8 @@ class PolicyResult(Struct, kw_only=True):
     curve: list[float]
     """The utility at evenly spaced points of a run."""
     uncovered: list[Uncovered]
+    seconds_to_fill: float | None = None
+    """How long a slot had been free when it was assigned. None without a window."""
 
 
 class Simulation(Struct, kw_only=True):
@@ -66,6 +68,7 @@ class PolicyTotals:
         self._policy, self._plan = policy, plan
         self._curves: list[list[float]] = []
         self._slots = self._replans = 0
+        self._fills, self._fill_seconds = 0, 0.0
         self._missing: Counter[str] = Counter()
 
     def add(self, played: Play) -> None:
@@ -73,9 +76,13 @@ class PolicyTotals:
         self._slots += played.slots
         self._replans += played.replans
         state = played.engine.snapshot()
+        self._fills += state.progress.fills
+        self._fill_seconds += state.progress.fill_seconds
         for task in state.tasks.values():
-            counts = skill_counts(task, [seat.member for seat in state.teams.get(task.id, ())])
-            self._missing.update(s for s, n in counts.items() if n == 0 and task.weights[s] > 0)
+            for part in task.parts:
+                seats = (s for s in state.teams.get(task.id, ()) if s.role == task.role_id(part))
+                counts = skill_counts(task.of_role(part), [seat.member for seat in seats])
+                self._missing.update(s for s, n in counts.items() if not n and part.weights[s] > 0)
 
     def result(self, hindsight: float | None, as_modelled: bool) -> PolicyResult:
         plan, runs = self._plan, len(self._curves)
@@ -84,7 +91,7 @@ class PolicyTotals:
         return PolicyResult(
             policy=self._policy,
             utility=mean,
-            interval=_interval(utilities),
+            interval=mean_interval(utilities),
             bound=bound,
             ratio_to_bound=_ratio(mean, bound),
             ratio_to_hindsight=_ratio(mean, hindsight),
@@ -95,14 +102,15 @@ class PolicyTotals:
             utilities=utilities,
             curve=np.mean(self._curves, axis=0).tolist(),
             uncovered=self._uncovered(runs),
+            seconds_to_fill=_ratio(self._fill_seconds, self._fills) if plan.market.window else None,
         )
 
     def _uncovered(self, runs: int) -> list[Uncovered]:
         spelling: dict[str, str] = {}
         wanted: Counter[str] = Counter()
         missing: Counter[str] = Counter()
-        for task in self._plan.market.tasks:
-            for skill, weight in task.weights.items():
+        for part in (part for task in self._plan.market.tasks for part in task.parts):
+            for skill, weight in part.weights.items():
                 wanted[spelling.setdefault(skill_key(skill), skill)] += weight > 0
         for skill, times in self._missing.items():
             missing[spelling[skill_key(skill)]] += times
@@ -113,7 +121,7 @@ def _ratio(value: float | None, whole: float | None) -> float | None:
     return value / whole if value is not None and whole else None
 
 
-def _interval(values: Sequence[float]) -> tuple[float, float] | None:
+def mean_interval(values: Sequence[float]) -> tuple[float, float] | None:
     if len(values) < 2:
         return None
     error = float(np.std(values, ddof=1)) / math.sqrt(len(values))

@@ -8,10 +8,10 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from matcher.eligibility.graph import scaled_rates
-from matcher.errors import InputError
+from matcher.errors import InputError, quoted
 from matcher.model.arrays import Floats, Ints
 from matcher.model.events import Arrival, Event, TaskOpened
-from matcher.model.market import Market
+from matcher.model.market import Market, Task, epoch
 
 MAX_RUN_ARRIVALS = 10_000_000
 
@@ -31,6 +31,12 @@ class Scenario(Struct, frozen=True, kw_only=True):
     """Whether to plan again on drift, as `matcher replan --follow` does."""
 
     def check(self, market: Market) -> None:
+        lacks = ["tasks"] * (not market.tasks) + ["worker types"] * (not market.workers)
+        if lacks:
+            raise InputError(
+                f"Market {quoted(market.name)} has no {' and no '.join(lacks)}, so there is "
+                "nothing to simulate. Add some, or replay a log with `matcher backtest`."
+            )
         if not (self.volume > 0 and 0 <= self.rate_error <= 10 and 0 <= self.decline <= 1):
             raise InputError(
                 "The scenario is out of range. Give a volume above 0, a rate error from 0 to 10, "
@@ -67,10 +73,19 @@ def staged(market: Market) -> Market:
     count, length = len(market.tasks), market.window.length
     turns = np.random.default_rng(0).permutation(count).tolist()
     tasks = (
-        replace(task, deadline=length * (turn + 1) / count)
+        _due_at(task, length * (turn + 1) / count)
         for task, turn in zip(market.tasks, turns, strict=True)
     )
     return replace(market, tasks=tuple(tasks))
+
+
+def _due_at(task: Task, deadline: float) -> Task:
+    """Work that has times moves with the deadline."""
+    if task.starts is None:
+        return replace(task, deadline=deadline)
+    starts = deadline + max(0.0, epoch(task.starts) - task.closes_at)
+    ends = None if task.ends is None else starts + task.span[1] - task.span[0]
+    return replace(task, deadline=deadline, starts=starts, ends=ends)
 
 
 def sample_types(market: Market, scenario: Scenario, random: np.random.Generator) -> Ints:
@@ -103,12 +118,11 @@ def write_script(
 
 
 def _openings(market: Market, length: float, end: float) -> Sequence[tuple[float, TaskOpened]]:
-    """A task that reaches its deadline opens again, empty, for one more length."""
+    """A task that has closed, and whose work has ended, opens again for one more length."""
     openings: list[tuple[float, TaskOpened]] = []
     for task in market.tasks:
-        time = task.closes_at
-        while time < end:
-            again = replace(task, deadline=time + length)
+        again = task
+        while (time := max(again.closes_at, again.span[1])) < end:
+            again = _due_at(task, time + length)
             openings.append((time, TaskOpened(f"open-{len(openings)}", market.name, again)))
-            time += length
     return openings

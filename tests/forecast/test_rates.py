@@ -125,3 +125,25 @@ def test_the_command_writes_a_whole_market_and_never_over_its_input(tmp_path):
     assert (str(market.window.start), market.window.seconds) == ("2030-06-01 10:00:00+00:00", 7200)
     assert run("forecast", log, "--market", out, "--out", out).returncode == 2
     assert load_market(out) == market
+
+
+def test_a_market_of_tasks_alone_gets_its_types_and_blank_answers_are_skipped_aloud(tmp_path):
+    log, market, out = tmp_path / "log.csv", tmp_path / "m.json", tmp_path / "out.json"
+    log.write_text("Timestamp,skills\n3/13/2030 9:00,sql\n3/14/2030 9:00,\n3/15/2030 9:00,sql\n")
+    market.write_text(
+        '{"market": "m", "tasks": [{"id": "t", "capacity": 1, "weights": {"sql": 1}}]}'
+    )
+    result = run("forecast", log, "--market", market, "--window", "3d", "--out", out, "--json")
+    assert "row 3: it has neither a type nor skills, and is skipped" in result.stderr
+    assert json.loads(result.stdout)["arrivals"] == 2
+    made = load_market(out)
+    assert ([w.id for w in made.workers], len(made.tasks), made.history) == (["sql"], 1, None)
+
+
+def test_a_log_whose_tasks_cannot_be_replayed_still_gives_rates_and_says_why_it_is_cold(tmp_path):
+    lines = [{"event": "task_opened"}, *({"time": MONDAY + n, "skills": ["x"]} for n in range(9))]
+    (tmp_path / "log.jsonl").write_text("\n".join(map(json.dumps, lines)))
+    result = run("forecast", tmp_path / "log.jsonl", "--out", tmp_path / "out.json")
+    assert "without a history" in result.stderr
+    assert "line 1: " in result.stderr
+    assert [worker.id for worker in load_market(tmp_path / "out.json").workers] == ["x"]

@@ -1,4 +1,5 @@
 import json
+import time
 from collections import Counter
 from itertools import islice
 
@@ -72,7 +73,7 @@ def test_replay_sends_each_line_unchanged_to_its_markets_home(kafka):
 @pytest.mark.parametrize("ending", ["\n", "\r\n", " \r\n\r\n\t"])
 def test_a_log_reads_the_same_however_it_was_saved(tmp_path, encoding, ending):
     (tmp_path / "log").write_bytes(ending.join(LINES).encode(encoding))
-    with checked_log(tmp_path / "log") as (count, events):
+    with checked_log(tmp_path / "log") as (count, events, _):
         assert [(market, json.loads(value)) for market, value in events] == [
             (event["market"], event) for event in EVENTS
         ]
@@ -103,3 +104,33 @@ def test_options_that_make_no_sense_are_bad_input(options):
     result = run("sample", "example:jobs", "--dry-run", *options.split(), program="matcher-produce")
     assert (result.returncode, result.stdout) == (2, "")
     assert options.split()[0] in result.stderr
+
+
+def test_a_paced_replay_moves_every_time_to_the_present_and_keeps_the_gaps(kafka, tmp_path):
+    shift = {"id": "t", "value": 1, "starts": "1970-01-01T01:00:00Z", "ends": 7200, "note": "kept"}
+    log = [
+        {"event": "task_opened", "id": "e", "time": 0, "task": shift},
+        {"id": "a", "time": "1970-01-01 00:01", "wait": 600},
+    ]
+    (tmp_path / "log").write_text("\n".join(map(json.dumps, log)))
+    kafka.create_topics(1)
+    before, options = time.time(), ("--pace", 60, "--market-name", "m")
+    assert (
+        kafka.run("replay", tmp_path / "log", *options, program="matcher-produce").returncode == 0
+    )
+    opened, arrival = kafka.read("events")
+    now, task = opened["time"], opened["task"]
+    assert before < now < time.time()
+    moved = [task["starts"] - now, task["ends"] - now, arrival["time"] - now, arrival["wait"]]
+    assert moved == pytest.approx([60, 120, 1, 10], abs=1e-3)
+    assert (task["note"], arrival["market"]) == ("kept", "m")
+    assert kafka.records("events")[1].timestamp()[1] / 1000 > arrival["time"] - 0.1
+
+
+def test_a_paced_replay_needs_times_and_a_sample_needs_worker_types(tmp_path):
+    (tmp_path / "log").write_text(LINES[0])
+    with pytest.raises(InputError, match="line 1: it has no time"):
+        checked_log(tmp_path / "log", pace=1).__enter__()
+    (tmp_path / "m.json").write_text('{"market": "m", "edition": 2}')
+    result = run("sample", tmp_path / "m.json", "--dry-run", program="matcher-produce")
+    assert (result.returncode, "no worker types" in result.stderr) == (2, True)

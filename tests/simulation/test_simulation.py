@@ -11,8 +11,10 @@ from benchmarks.markets import generated
 from matcher.engine import prepare
 from matcher.errors import InputError
 from matcher.files.runs import read_runs
-from matcher.model.market import Market, Task, Window, WorkerType
+from matcher.model.events import Assigned, Released
+from matcher.model.market import Market, Role, Task, Window, WorkerType
 from matcher.model.state import encode_state
+from matcher.simulation import summary
 from matcher.simulation.comparison import compare
 from matcher.simulation.playing import CHECKPOINTS, Play, play
 from matcher.simulation.scripts import Scenario, sample_types, staged, write_script
@@ -63,7 +65,8 @@ def test_in_a_rolling_market_with_declines_lookahead_wins_and_the_state_stays_fl
 
     def measured(self, *part):
         play_part(self, *part)
-        sizes.append(len(encode_state(self.engine.snapshot())))
+        # The sample has a limit of its own, which this run is too short to reach.
+        sizes.append(len(encode_state(replace(self.engine.snapshot(), history=None))))
 
     monkeypatch.setattr(Play, "_play", measured)
     lookahead = play(prepare(planned(market)), script, scenario, [0], None)
@@ -116,3 +119,36 @@ def test_the_command_writes_decisions_and_a_page_in_which_names_stay_text(tmp_pa
     assert skill in page.texts
     assert "polyline" in page.tags
     assert not page.tags & {"script", "img", "link"}
+
+
+@pytest.mark.parametrize(
+    ("lacking", "said"), [("tasks", "no tasks"), ("workers", "no worker types")]
+)
+def test_a_market_with_nothing_to_simulate_says_what_it_lacks(lacking, said):
+    with pytest.raises(InputError, match=said):
+        compare(replace(shop(), **{lacking: ()}))
+
+
+def test_a_rolling_market_has_a_bound_a_time_to_fill_and_no_empty_column():
+    market = replace(generated("m", 10, 10, None, 40, 6), window=Window(length=1000))
+    simulation = compare(market, RIVALS, 2, scenario=Scenario(windows=3))
+    assert all(0.5 < result.ratio_to_hindsight <= 1 for result in simulation.policies)
+    assert all(0 < result.seconds_to_fill < 1000 for result in simulation.policies)
+    assert {"LP", "of LP", "floor"}.isdisjoint(summary.columns(simulation))
+
+
+@pytest.mark.parametrize("policy", ["lookahead", "rounding", "greedy"])
+def test_later_assignments_to_workers_who_wait_are_answered_like_any_offer(policy):
+    roles = (Role("cook", 2, value=5, requires=("cook",)), Role("hand", 1, {"cook": 1}, 1))
+    tasks = tuple(Task(f"t{n}", roles=roles, starts=100, ends=150) for n in range(3))
+    cooks = WorkerType("cook", ("cook",), rate=30, wait=400)
+    market = Market("m", tasks, (cooks,), window=Window(length=1000), accept_within=20, edition=2)
+    records, scenario = [], Scenario(decline=0.3, windows=4)
+    (result,) = compare(
+        market, [policy], 1, scenario=scenario, on_records=lambda _, more: records.extend(more)
+    ).policies
+    later = {record.arrival for record in records if isinstance(record, Assigned)}
+    releases = [record for record in records if isinstance(record, Released)]
+    assert later & {record.arrival for record in releases if record.reason == "declined"}
+    assert "expired" not in {record.reason for record in releases}
+    assert 0.5 < result.ratio_to_hindsight < 1 + 1e-9

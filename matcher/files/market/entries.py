@@ -37,7 +37,7 @@ class Entries:
 
     def place(self, at: int, path: str = "") -> str:
         """Of the row that gave an entry's field, or a field within, such as roles.1.value."""
-        return self.table.place(self._row(at, path))
+        return self.table.place(self.row(at, path))
 
     def _add(self, row: int, cells: dict[str, str]) -> None:
         fields = self._reader.fields(row, cells)
@@ -74,7 +74,7 @@ class Entries:
             elif part[name] != value:
                 self._report(
                     row,
-                    f"{name} is {quoted(value)}, but row {self._row(at, path + name)} has the same "
+                    f"{name} is {quoted(value)}, but row {self.row(at, path + name)} has the same "
                     f"id and {quoted(part[name])}. Make them agree, or give each its own id.",
                 )
 
@@ -82,7 +82,7 @@ class Entries:
         if row != self._rows[at, ""]:
             self._rows[at, path] = row
 
-    def _row(self, at: int, path: str) -> int:
+    def row(self, at: int, path: str = "") -> int:
         while (at, path) not in self._rows:
             path = path.rpartition(".")[0]
         return self._rows[at, path]

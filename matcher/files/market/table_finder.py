@@ -45,7 +45,7 @@ class MarketTables:
     def remark_on_names(self) -> None:
         """Say where a table's name alone did not settle whether it is read."""
         for title, sheet in self._sheets.items():
-            name = _table_name(title)
+            name = table_name(title)
             if sheet not in self.used and (meant := closest(name, _NAMES)):
                 remark(sheet.name, f"it is not read. Did you mean to name it {meant}?")
             elif sheet in self.used and name not in _NAMES and "pairs" not in self.settings:
@@ -58,7 +58,7 @@ class MarketTables:
     def _pairs(self) -> dict[str, Sheet]:
         names = [name for name in MEANINGS if self._find(name)]
         if "pairs" in self.settings:
-            names.append(_table_name(self.settings["pairs"]))
+            names.append(table_name(self.settings["pairs"]))
             if not self._find(names[-1]):
                 raise InputError(
                     f"{self.settings.places['pairs']}: {self.path} holds no table "
@@ -66,7 +66,7 @@ class MarketTables:
                 )
         if names:
             return {name: self._find(name)[0] for name in names}
-        others = {_table_name(title): sheet for title, sheet in self._sheets.items()}
+        others = {table_name(title): sheet for title, sheet in self._sheets.items()}
         likely = {n: s for n, s in others.items() if n not in _NAMES and looks_like_pairs(s)}
         if len(likely) > 1:
             raise InputError(
@@ -76,7 +76,7 @@ class MarketTables:
         return likely
 
     def _find(self, name: str) -> list[Sheet]:
-        titles = [title for title in self._sheets if _table_name(title) == name]
+        titles = [title for title in self._sheets if table_name(title) == name]
         if len(titles) > 1:
             raise InputError(
                 f"{self.path}: both {quoted(titles[0])} and {quoted(titles[1])} could be its "
@@ -87,9 +87,9 @@ class MarketTables:
     def _refuse_misnamed(self) -> None:
         """A market may lack tasks or worker types, but not by a slip, and not have no table."""
         is_empty, found = not any(map(self._find, ("tasks", "workers", "settings"))), []
-        others = [title for title in self._sheets if _table_name(title) not in _NAMES]
+        others = [title for title in self._sheets if table_name(title) not in _NAMES]
         for name in ("tasks", "workers"):
-            near = [title for title in others if closest(_table_name(title), (name,), 0.6)]
+            near = [title for title in others if closest(table_name(title), (name,), 0.6)]
             if not self._find(name) and (near or is_empty):
                 fix = f"Rename {quoted(near[0])}." if near else _ADD_IT
                 found.append(f"{self.path}: it has no {self._what(name)}. {fix}")
@@ -124,7 +124,7 @@ def tables_in(folder: Path) -> list[Path]:
     return [sheet.path for sheet in sheets.values() if sheet in used]
 
 
-def _table_name(title: str) -> str:
+def table_name(title: str) -> str:
     name = folded(title)
     # Windows hides the suffix, so tasks.csv.csv is common.
     while name.endswith(TABLE_SUFFIXES):

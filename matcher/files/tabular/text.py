@@ -44,6 +44,11 @@ def read_lines(path: Path | str, limit: int = limits.MAX_LOG_BYTES) -> Iterator[
             yield from io.StringIO(_cleaned(block + rest))
 
 
+def first_character(path: Path) -> str:
+    """The first that is not a space, which tells JSON from a table."""
+    return next((line.lstrip()[0] for line in read_lines(path) if line.strip()), "")
+
+
 def name_from(file_name: str) -> str:
     """A file's name as a market's: the same text whatever the locale and the file system."""
     return unicodedata.normalize("NFC", os.fsencode(file_name).decode(errors="replace").strip())
