@@ -53,6 +53,8 @@ def _obstacle(market: Market, policy: PolicyName) -> str | None:
     found = [what for what, present in uncovered.items() if present]
     if not found and _roles_clash(market):
         found = ["a worker who takes several tasks and fits several roles of one"]
+    if len(found) > 2:
+        found = [", ".join(found[:-1]), found[-1]]
     return f"the proof does not cover {', or '.join(found)}" if found else None
 
 
