@@ -57,6 +57,13 @@ groups:
         annotations:
           summary: Market {{ $labels.market }} is set aside, and its events are dead letters.
 
+      - alert: MatcherFieldsIgnored
+        expr: sum by (market) (rate(matcher_ignored_fields_total[5m])) > 0
+        for: 10m
+        labels: {severity: info}
+        annotations:
+          summary: Market {{ $labels.market }} has edition 1, and ignores fields that its events have.
+
       # This and the next often happen before a node's first scrape, which increase() would miss.
       - alert: MatcherInputMissed
         expr: >-

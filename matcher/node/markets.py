@@ -11,8 +11,9 @@ from matcher.model.events import Notice, Rejection
 from matcher.model.state import State, encode_state
 from matcher.node.faults import Aside, BatchLost, Faults
 from matcher.node.faust_app import MarketTable
+from matcher.node.ignored_fields import IgnoredFields
 from matcher.node.intake import Refusal, Work, described, engine_failed
-from matcher.node.metrics import Reading, read
+from matcher.node.market_gauges import Reading, read
 from matcher.node.narrowing import Culprit, Narrowing, Piece, record_lines
 from matcher.node.watchdog import watched
 from matcher.store.state_records import Entry, Unreadable
@@ -33,6 +34,7 @@ class Markets:
         self._deltas: dict[str, list[bytes]] = {}
         """Those of this batch that were taken from suspects."""
         self._narrowed, self._narrowing_seconds = 0, 0.0
+        self._ignored = IgnoredFields()
         for market, kept in unreadable.items():
             faults.set_aside(market, Aside(kept.under.plan, kept.cause, kept.under.round))
 
@@ -60,13 +62,13 @@ class Markets:
             with self.faults.blaming(market, state.plan.id):
                 state = state.snapshot()
         if state is not None and plan.retired:
-            released = retire(state)
+            notices = retire(state)
             del self.table[market]
             self.dues.pop(market, None)
             self._prepared.pop(market, None)
         else:
             with watched(market):
-                engine, released = (
+                engine, notices = (
                     (Engine(prepared), []) if state is None else adopt(prepared, state)
                 )
                 engine.encoded_snapshot()  # a plan whose state cannot be stored is no use
@@ -74,7 +76,7 @@ class Markets:
             self.table[market], self._prepared[market] = engine, prepared
         self.faults.aside.pop(market, None)
         self.unreadable.pop(market, None)
-        return released
+        return notices
 
     def decide(self, market: str, events: EventBatch, times: Floats, work: Work) -> list[Refused]:
         """Add the events' outcomes to the work, and return those that are to be dead letters."""
@@ -91,6 +93,7 @@ class Markets:
                 else:
                     work.outputs.append((market.encode(), part.lines))
                     work.tally.note(market, part.outcome)
+                    self._ignored.tell(market, part.outcome.ignored)
                     refused += [(part.start + at, why) for at, why in part.outcome.rejections]
         work.served.add(market)
         return refused

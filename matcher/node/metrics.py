@@ -1,8 +1,8 @@
 """What a node reports to Prometheus. Counters move once per batch, after its commit."""
 
 import time
-from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import get_args
 
@@ -15,17 +15,22 @@ from prometheus_client.core import (
 )
 from prometheus_client.utils import floatToGoString
 
-from matcher.engine import Engine, Outcome
+from matcher.engine import Outcome
 from matcher.kafka.dead_letters import LETTER_CODES
 from matcher.model.arrays import Floats
-from matcher.model.events import REASONS, ReleaseReason
+from matcher.model.events import REASONS, Assigned, Notice, Released, ReleaseReason, WaitEnd
+from matcher.node.market_gauges import Reading, gauge_families
 
 _BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
+_FILL_BUCKETS = (1, 10, 60, 300, 900, 3600, 4 * 3600, 12 * 3600, 86_400, 7 * 86_400)
 _COUNTERS: dict[str, tuple[tuple[str, ...], str]] = {
     "arrivals": (("market",), "Arrivals decided."),
     "decisions": (("market", "reason"), "Decisions: assigned, or why no task was given."),
     "assignments": (("market",), "Tasks given to arrivals."),
     "releases": (("market", "reason"), "Assignments released."),
+    "waits_ended": (("market", "reason"), "Waits that ended with capacity to spare."),
+    "tasks_closed_short": (("market",), "Tasks that closed with a free slot."),
+    "ignored_fields": (("market",), "Fields of edition 2 that a market of edition 1 passed over."),
     "dead_letters": (("error",), "Events that could not be served."),
     "duplicates": ((), "Events dropped because their id had been served."),
     "forwarded": ((), "Events forwarded to their market's home partition."),
@@ -35,20 +40,6 @@ _COUNTERS: dict[str, tuple[tuple[str, ...], str]] = {
     "rebalances": ((), "Times that the group dealt out the partitions."),
     "recoveries": ((), "Times that a partition was dropped after a failure, to be restored."),
     "commits": ((), "Transactions committed."),
-}
-_MARKET_GAUGES = {
-    "utility": "Utility earned in this round.",
-    "plan_expected": "Utility that the plan expects by the end of its horizon.",
-    "plan_bound": "Utility that no policy can expect to exceed.",
-    "plan_floor": "Expected utility that the plan is proven to reach.",
-    "plan_age_seconds": "Time since the plan was published.",
-    "free_slots": "Free slots of open tasks.",
-    "filled_slots": "Filled slots of open tasks.",
-    "open_tasks": "Open tasks.",
-    "pending_offers": "Offers that are neither accepted nor expired.",
-    "actual_arrivals": "Arrivals so far, to compare with the forecast.",
-    "forecast_arrivals": "Arrivals forecast so far.",
-    "market_set_aside": "1 if the market's state or plan fails, so that its events are not served.",
 }
 
 Series = tuple[str, ...]
@@ -62,6 +53,8 @@ class BatchCounts:
     counts: Counter[Series] = field(default_factory=Counter)
     times: Floats = field(default_factory=lambda: np.empty(0))
     """The timestamps of the events served."""
+    fills: list[tuple[str, list[float]]] = field(default_factory=list)
+    """By market, how long the slots that were taken had been free."""
 
     def note(self, market: str, outcome: Outcome) -> None:
         counts = self.counts
@@ -72,34 +65,35 @@ class BatchCounts:
             counts["decisions", market, reason] += count
         for cause, count in outcome.releases.items():
             counts["releases", market, cause] += count
+        for end, count in outcome.waits_ended.items():
+            counts["waits_ended", market, end] += count
+        counts["tasks_closed_short", market] += outcome.closed_short
+        counts["ignored_fields", market] += outcome.ignored.total()
+        self.fills.append((market, outcome.fill_seconds))
+
+    def note_adoption(self, market: str, notices: Iterable[Notice]) -> None:
+        for notice in notices:
+            if isinstance(notice, Assigned):
+                self.counts["assignments", market] += len(notice.tasks)
+            else:
+                name = "releases" if isinstance(notice, Released) else "waits_ended"
+                self.counts[name, market, notice.reason] += 1
 
 
-@dataclass
-class Reading:
-    """A market's gauges as of a commit."""
+class _Histogram:
+    def __init__(self, edges: tuple[float, ...]) -> None:
+        self._edges = edges
+        self._totals = np.zeros(len(edges) + 1, np.int64), 0.0
 
-    plan: tuple[str, str] | None
-    """The id and the policy of the plan that serves it."""
-    values: dict[str, float | None]
+    def add(self, values: Floats) -> None:
+        counts, total = self._totals
+        added = np.bincount(np.searchsorted(self._edges, values), minlength=len(counts))
+        self._totals = counts + added, total + float(values.sum())
 
-
-def read(engine: Engine) -> Reading:
-    plan, figures = engine.plan, engine.figures()
-    values = {
-        "utility": figures.utility,
-        "plan_expected": plan.expected,
-        "plan_bound": plan.bound,
-        "plan_floor": plan.floor,
-        "plan_age_seconds": max(0.0, time.time() - plan.created),
-        "free_slots": figures.free_slots,
-        "filled_slots": figures.filled_slots,
-        "open_tasks": figures.open_tasks,
-        "pending_offers": figures.pending_offers,
-        "actual_arrivals": figures.arrivals,
-        "forecast_arrivals": figures.forecast_arrivals,
-        "market_set_aside": 0,
-    }
-    return Reading((plan.id, plan.policy), values)
+    def write(self, family: HistogramMetricFamily, *labels: str) -> None:
+        counts, total = self._totals
+        edges = map(floatToGoString, (*self._edges, np.inf))
+        family.add_metric(labels, list(zip(edges, counts.cumsum().tolist(), strict=True)), total)
 
 
 class Metrics:
@@ -111,8 +105,8 @@ class Metrics:
             {(name,): 0 for name, (labels, _) in _COUNTERS.items() if not labels}
             | {("dead_letters", code): 0 for code in LETTER_CODES}
         )
-        self._latencies = np.zeros(len(_BUCKETS) + 1, np.int64)
-        self._latency_sum = 0.0
+        self._latencies = _Histogram(_BUCKETS)
+        self._fills: dict[str, _Histogram] = {}
         self.readings: dict[int, dict[str, Reading]] = {}
         self.lags: dict[int, int] = {}
         self.partitions = 0
@@ -122,30 +116,30 @@ class Metrics:
         self._counts[name,] += 1
 
     def introduce(self, market: str) -> None:
-        series: list[Series] = [("arrivals", market), ("assignments", market)]
+        series: list[Series] = [
+            (name, market) for name in _COUNTERS if _COUNTERS[name][0] == ("market",)
+        ]
         series += [("decisions", market, reason) for reason in ("assigned", *REASONS)]
         series += [("releases", market, reason) for reason in get_args(ReleaseReason)]
+        series += [("waits_ended", market, reason) for reason in get_args(WaitEnd)]
         self._counts.update(dict.fromkeys(series, 0))
+        self._fills.setdefault(market, _Histogram(_FILL_BUCKETS))
 
     def committed(self, tally: BatchCounts) -> None:
         self.count("commits")
         self._counts.update(tally.counts)
         if len(tally.times):
-            waits = np.maximum(time.time() - tally.times, 0)
-            buckets = np.bincount(np.searchsorted(_BUCKETS, waits), minlength=len(_BUCKETS) + 1)
-            self._latencies = self._latencies + buckets
-            self._latency_sum += float(waits.sum())
+            self._latencies.add(np.maximum(time.time() - tally.times, 0))
+        for market, seconds in tally.fills:
+            if len(seconds):
+                self._fills[market].add(np.asarray(seconds))
 
     def collect(self) -> Iterator[Metric]:
         yield from self._counters()
-        yield from self._market_gauges()
-        edges = map(floatToGoString, (*_BUCKETS, np.inf))
-        yield HistogramMetricFamily(
-            "matcher_latency_seconds",
-            "Time from an event's timestamp to the commit of its outcome.",
-            buckets=list(zip(edges, self._latencies.cumsum().tolist(), strict=True)),
-            sum_value=self._latency_sum,
+        yield from gauge_families(
+            item for held in list(self.readings.values()) for item in held.items()
         )
+        yield from self._histograms()
         lag = GaugeMetricFamily(
             "matcher_lag_offsets",
             "Offsets of the events topic not yet served.",
@@ -167,21 +161,15 @@ class Metrics:
             families[name].add_metric(labels, count)
         yield from families.values()
 
-    def _market_gauges(self) -> Iterator[Metric]:
-        info = GaugeMetricFamily(
-            "matcher_plan_info", "The plan in use.", labels=["market", "plan", "policy"]
+    def _histograms(self) -> Iterator[Metric]:
+        latency = HistogramMetricFamily(
+            "matcher_latency_seconds",
+            "Time from an event's timestamp to the commit of its outcome.",
         )
-        samples = defaultdict(list)
-        for readings in list(self.readings.values()):
-            for market, reading in readings.items():
-                if reading.plan:
-                    info.add_metric([market, *reading.plan], 1)
-                for name, value in reading.values.items():
-                    if value is not None:
-                        samples[name].append((market, value))
-        yield info
-        for name, meaning in _MARKET_GAUGES.items():
-            family = GaugeMetricFamily(f"matcher_{name}", meaning, labels=["market"])
-            for market, value in samples[name]:
-                family.add_metric([market], value)
-            yield family
+        self._latencies.write(latency)
+        fills = HistogramMetricFamily(
+            "matcher_fill_seconds", "How long a slot had been free when taken.", labels=["market"]
+        )
+        for market, histogram in list(self._fills.items()):
+            histogram.write(fills, market)
+        yield from (latency, fills)

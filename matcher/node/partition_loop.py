@@ -20,7 +20,8 @@ from matcher.node.faults import BatchLost
 from matcher.node.faust_app import MatcherApp
 from matcher.node.intake import TimeRules, Work
 from matcher.node.logging import log
-from matcher.node.metrics import Metrics, Reading
+from matcher.node.market_gauges import Reading
+from matcher.node.metrics import Metrics
 from matcher.node.partition_state import PartitionState
 from matcher.node.plan_cache import PlanCache
 from matcher.node.plan_switch import PlanSwitch

@@ -12,7 +12,7 @@ from matcher.engine import Prepared
 from matcher.errors import quoted
 from matcher.kafka.record_batches import now_ms
 from matcher.model.arrays import Ints
-from matcher.model.events import Event, Released
+from matcher.model.events import Event
 from matcher.model.state import State
 from matcher.node.dedup import ABSENT, Marks, RecentIds
 from matcher.node.faults import Faults
@@ -52,14 +52,13 @@ class PartitionState:
         if isinstance(held, State) and held.plan == plan.id:
             self.markets.resume(prepared, held)
             return market not in self.markets.faults.aside
-        released = self.markets.adopt(prepared)
+        notices = self.markets.adopt(prepared)
         self.unwritten, offset = True, self.writer.checkpoint.offset
         self._unstored.append(
             Adoption(market, plan.id, offset, plan.round, plan.retired, plan.origin)
         )
-        work.outputs.append((market.encode(), msgspec.json.Encoder().encode_lines(released)))
-        reasons = (notice.reason for notice in released if isinstance(notice, Released))
-        work.tally.counts.update(("releases", market, reason) for reason in reasons)
+        work.outputs.append((market.encode(), msgspec.json.Encoder().encode_lines(notices)))
+        work.tally.note_adoption(market, notices)
         return True
 
     def serve(self, work: Work, state_end: int) -> None:

@@ -156,3 +156,15 @@ tests:
           - exp_labels: {severity: info, market: m}
             exp_annotations:
               summary: Arrivals in m are under half or over twice the forecast.
+
+  - interval: 1m
+    input_series:
+      - {series: 'matcher_ignored_fields_total{market="m"}', values: 0x19 1+5x40}
+    alert_rule_test:
+      - {alertname: MatcherFieldsIgnored, eval_time: 19m}
+      - alertname: MatcherFieldsIgnored
+        eval_time: 45m
+        exp_alerts:
+          - exp_labels: {severity: info, market: m}
+            exp_annotations:
+              summary: Market m has edition 1, and ignores fields that its events have.
