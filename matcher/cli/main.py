@@ -20,6 +20,7 @@ COMMANDS = (
     "run",
     "watch",
     "status",
+    "explain",
     "replan",
     "retire",
     "audit",
