@@ -16,9 +16,9 @@ from pathlib import Path
 from matcher.engine import warm_up
 from tests.clusters import VERSIONS, addresses, cluster
 from tests.real_kafka import Kafka, wait_for
+from tests.soak.dispatch_traffic import DispatchTraffic, any_plan, dispatches
 from tests.soak.faults import FAULTS, Chaos, wait_for_decisions
 from tests.soak.load import Load
-from tests.soak.traffic import Traffic, plan_for
 
 PARTITIONS = 6
 EVENTS_PER_ARRIVAL = 1.15
@@ -48,7 +48,7 @@ class Soak:
         kafka.configure("state", {"segment.ms": 10_000, "min.cleanable.dirty.ratio": 0.01})
 
     def publish(self, number, new_round=False):
-        plan = plan_for(number, self.rng, 60 * self.rate / self.options.markets)
+        plan = any_plan(number, self.rng, 60 * self.rate / self.options.markets)
         return self.kafka.publish(plan, new_round, PARTITIONS)
 
     def change_a_plan(self):
@@ -62,7 +62,8 @@ class Soak:
 
     def run(self):
         options, start = self.options, time.monotonic()
-        traffic = Traffic(self.markets, PARTITIONS, options.seed)
+        dispatching = [market for n, market in enumerate(self.markets) if dispatches(n)]
+        traffic = DispatchTraffic(self.markets, PARTITIONS, options.seed, dispatching)
         chaos = Chaos(self.kafka, self.brokers, traffic, self.rng, options)
         limit = 3 * options.seconds + 30 * options.faults + 300
         load = Load(self.kafka, traffic, EVENTS_PER_ARRIVAL * self.rate, self.arrivals, limit)

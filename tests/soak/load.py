@@ -47,9 +47,10 @@ class Load(threading.Thread):
         for message in self._consumer.consume(20_000, 0.05):
             if message.error() is None:
                 record = json.loads(message.value())
-                self.seen[record["reason"] if record["event"] == "released" else "decisions"] += 1
                 if record["arrival"].startswith("poison"):
                     self.failures.append(f"poison was served: {record}")
+                kind = record["event"]
+                self.seen["decisions" if kind == "decision" else record.get("reason", kind)] += 1
                 for given in record.get("tasks", ()):
                     self.seen["assignments"] += 1
                     self.traffic.offers.append((record["market"], record["arrival"], given["task"]))
