@@ -29,7 +29,8 @@ def right_answers(ledger: Ledger, types: WorkerTypes, event: Event) -> list[Erro
     if isinstance(event, Arrival):
         found = _to_arrival(ledger, types, event)
     elif isinstance(event, TaskOpened | TaskUpdated):
-        found = _to_task(ledger, event)
+        # Whether the market has room for the task is not judged.
+        return list(_to_task(ledger, event)) or [None, "market_full"]
     elif isinstance(event, Pinned):
         found = _to_pin(ledger, event)
     elif isinstance(event, TaskClosed | Accepted | Declined):
@@ -48,7 +49,9 @@ def role_of(pin: Pinned, team: Team) -> str | None:
 def _to_arrival(ledger: Ledger, types: WorkerTypes, arrival: Arrival) -> Answers:
     if (worker := types.resolve(arrival)) is None:
         yield "invalid_event" if arrival.type is None else "unknown_type"
-    elif worker.wait and len(ledger.waits) >= limits.MAX_WAITING:
+    elif (
+        worker.wait and len(ledger.waits) >= limits.MAX_WAITING and not ledger.replaced_by(arrival)
+    ):
         yield "market_full"
 
 

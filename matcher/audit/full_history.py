@@ -93,7 +93,7 @@ class FullHistory(MarketCheck):
         ledger = self._ledger
         if self.types is not None:
             notices.pass_time(time)
-        if earlier := ledger.wait_of.get(arrival.worker or ""):
+        for earlier in ledger.replaced_by(arrival):
             ledger.end_wait(earlier, "replaced")
         notices.settle()
         self._first_pins = None
@@ -107,6 +107,8 @@ class FullHistory(MarketCheck):
 
     def finish(self, rest: Sequence[Written], state: State | None) -> None:
         self._catch_up(rest if state is None else _known_to(state, rest))
+        if state is not None:
+            self._close_overdue(state)
         self._notices.settle()
         if (state is None) != (self.types is None):
             self.flag("state", "stored state", "it has no plan" if state else "it is missing")
@@ -133,11 +135,15 @@ class FullHistory(MarketCheck):
         self.seating = self._ledger.seating
 
     def _take_file(self, market: Market, plan: str) -> None:
-        self._notices.plan, ledger = plan, self._ledger
-        for task in ledger.take_file(market):
-            while ledger.due <= ledger.now:
-                ledger.fire()
-            if team := ledger.open_team(task):
+        self._notices.plan = plan
+        self._ledger.take_file(market)
+
+    def _close_overdue(self, state: State) -> None:
+        """A plan's task that is past its deadline may close at once, or with the next event."""
+        ledger = self._ledger
+        for team in list(ledger.teams.values()):
+            overdue = team.open and team.task and team.task.closes_at <= ledger.now
+            if overdue and team.id not in state.tasks:
                 ledger.close(team)
 
     def _apply(

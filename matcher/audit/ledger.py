@@ -10,7 +10,7 @@ from matcher.audit.rules import barred_by
 from matcher.audit.seating import Seating
 from matcher.audit.teams import Held, Team
 from matcher.audit.workers import Worker
-from matcher.model.events import Released, ReleaseReason, WaitEnd, WaitEnded
+from matcher.model.events import Arrival, Released, ReleaseReason, WaitEnd, WaitEnded
 from matcher.model.market import Market, Task
 
 _OFFER, _WAIT, _DEADLINE = range(3)  # the order in which they act at one instant
@@ -42,10 +42,9 @@ class Ledger:
     def __init__(self, owed: Owed) -> None:
         self.seating, self._owed = Seating(exact=True), owed
         self.teams: dict[str, Team] = {}
-        """Of the tasks that are open or under way."""
+        """Of the tasks that are open or under way, the last to have changed coming last."""
         self.waits: dict[str, Stay] = {}
-        self.wait_of: dict[str, Stay] = {}
-        """By the worker's name."""
+        self._wait_of_name: dict[str, Stay] = {}
         self.now, self.arrivals = 0.0, 0
         self.earned, self.turnover, self.earned_known = 0.0, 1.0, True
         self._listed: set[str] = set()
@@ -60,30 +59,35 @@ class Ledger:
         team = self.teams.get(task)
         return team if team is not None and team.open else None
 
-    def take_file(self, market: Market) -> list[str]:
-        """Take a market file's settings and tasks. Returns those that it has stopped listing."""
+    def take_file(self, market: Market) -> None:
+        """Take a market file's settings, close the tasks that it drops, and take its others."""
         old, self.seating.market = self.market, market
+        before, listed = self._listed, {task.id: task for task in market.tasks}
+        self._listed = set(listed)
         for team in self.teams.values():
-            for seat in team if market.edition > old.edition else ():
-                self.seating.bookings.add(team, seat)
+            if market.edition > old.edition:
+                self._enter_edition_2(team)
             if market.utility != old.utility:
                 self._redefine(team, team.task)
-        before, self._listed = self._listed, {task.id for task in market.tasks}
-        for task in market.tasks:
-            if self.open_team(task.id) or task.id not in before:
-                self.put(task)
-        return [task for task in self.teams if task in before and task not in self._listed]
+        still_open = [team for team in self.teams.values() if team.open]
+        for team in still_open:
+            if team.id in before and team.id not in listed:
+                self.close(team)
+        changed = [listed[team.id] for team in still_open if team.id in listed]
+        for task in changed + [task for task in market.tasks if task.id not in before]:
+            self.put(task)
 
     def put(self, task: Task) -> None:
         """Open a task, or replace one that is open or under way."""
         team = self.teams.get(task.id)
         if team is None:
             self.teams[task.id] = Team(task.id, task, self.market.utility)
-        elif team.open and team.task == task:
+        elif team.open and team.task and team.task.same_as(task):
             return
         else:
             team.open = True
             if self.market.edition > 1:
+                self.teams[task.id] = self.teams.pop(task.id)
                 self._release_misfits(team, task)
             self._redefine(team, task)
         self._set_timer(task.closes_at, _DEADLINE, task.id, task)
@@ -122,12 +126,19 @@ class Ledger:
     def start_wait(self, stay: Stay) -> None:
         self.waits[stay.arrival] = stay
         if stay.name:
-            self.wait_of[stay.name] = stay
+            self._wait_of_name[stay.name] = stay
         self._set_timer(stay.until, _WAIT, "", stay)
+
+    def replaced_by(self, arrival: Arrival) -> set[Stay]:
+        """Its worker's wait, and one under the same id, which a node has since forgotten."""
+        if not self.waits:
+            return set()
+        earlier = self._wait_of_name.get(arrival.worker or ""), self.waits.get(arrival.id)
+        return {stay for stay in earlier if stay}
 
     def end_wait(self, stay: Stay, reason: WaitEnd) -> None:
         del self.waits[stay.arrival]
-        self.wait_of.pop(stay.name or "", None)
+        self._wait_of_name.pop(stay.name or "", None)
         if stay.free > 0:
             self._owe(WaitEnded(stay.arrival, self.market.name, reason, self.now))
 
@@ -150,15 +161,26 @@ class Ledger:
             self.close(team)
 
     def fire_for(self, record: Due) -> None:
-        """Timers of one instant may act in any order, so the record may choose its own."""
+        """Timers of one instant and kind may act in any order, so a record may choose its own."""
+        if self.due > self.now:
+            return
+        kind = self._timers[0][1]
         if isinstance(record, WaitEnded):
-            if (stay := self.waits.get(record.arrival)) and stay.until == self.now:
+            stay = self.waits.get(record.arrival)
+            if kind == _WAIT and stay and stay.until == self.now:
                 self.end_wait(stay, "timeout")
         elif (team := self.open_team(record.task)) and (seat := team.seat_of(record.arrival)):
             if seat.expires == self.now:
                 self.release(team, seat, "expired")
-            elif record.reason == "task_closed" and team.task and team.task.closes_at == self.now:
+            elif kind == _DEADLINE and team.task and team.task.closes_at == self.now:
                 self.close(team)
+
+    def _enter_edition_2(self, team: Team) -> None:
+        """Edition 1 does not store why a member was allowed the task, so they stay allowed."""
+        for seat in team:
+            self.seating.bookings.add(team, seat)
+            if seat.worker:
+                seat.worker = seat.worker._replace(tasks=frozenset([team.id]))
 
     def _release_misfits(self, team: Team, task: Task) -> None:
         roles = {task.role_id(part): part for part in task.parts}

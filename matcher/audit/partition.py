@@ -72,6 +72,10 @@ class Walk:
     def _may_repeat_deleted(self) -> bool:
         return self._events.first > 0 and self._served.count < FORGOTTEN_IDS
 
+    def _may_be_unserved(self, event: Event, unsure: bool) -> bool:
+        """Whether deleted records could have shown it to be a dead letter or a duplicate."""
+        return unsure or self._may_repeat_deleted or self._served.in_doubt(event)
+
     def _account_for(self, record: Incoming) -> None:
         place, outcomes = EventPlace(self._partition.number, record.offset), self._findings.outcomes
         letter = self._letters.pop(place, None)
@@ -135,17 +139,17 @@ class Walk:
     def _serve(self, record: Incoming, read: AsRead, error: str | None, unsure: bool) -> None:
         check, time = self._checks.of(read.event.market), self._partition.times.of(record)
         event = read.under(check.edition)
-        if event is None and unsure:
-            self._give_up()
-        elif event is None and error is None:
-            self._flag(record, f"edition {check.edition} cannot read it, but it is no dead letter")
+        if event is None and error is None:
+            if self._may_be_unserved(read.event, unsure):
+                self._give_up()
+            else:
+                fault = f"edition {check.edition} cannot read it, but it is no dead letter"
+                self._flag(record, fault)
         elif event is None or error is not None:
             check.apply(event or read.event, time, error, readable=event is not None)
         elif isinstance(event, Arrival):
             self._decide(record, check, event, time, unsure)
-        elif isinstance(check, PartialHistory) and (
-            unsure or self._may_repeat_deleted or self._served.in_doubt(event)
-        ):
+        elif isinstance(check, PartialHistory) and self._may_be_unserved(event, unsure):
             check.doubt(event)
             self._served.add(event, certain=False)
             self._give_up()
@@ -159,10 +163,15 @@ class Walk:
     def _decide(
         self, record: Incoming, check: MarketCheck, arrival: Arrival, time: float, unsure: bool
     ) -> None:
-        taken = self._assignments.through(arrival.market, arrival.id)
+        # If its dead letter may have been deleted, a decision further on is that of a second try.
+        in_step = arrival.market in self._matched or not self._events.first
+        retried = (
+            unsure and in_step and not self._assignments.comes_next(arrival.market, arrival.id)
+        )
+        taken = [] if retried else self._assignments.through(arrival.market, arrival.id)
         if not taken:
             deleted = self._partition.assignments.first and arrival.market not in self._matched
-            if unsure or deleted or self._may_repeat_deleted or self._served.in_doubt(arrival):
+            if deleted or self._may_be_unserved(arrival, unsure):
                 self._served.add(arrival, certain=False)
                 self._give_up()
             else:

@@ -7,7 +7,7 @@ from matcher.audit.ledger import Ledger
 from matcher.audit.seating import close
 from matcher.audit.teams import Team
 from matcher.errors import quoted
-from matcher.model.state import State
+from matcher.model.state import State, person_of
 
 
 def differences(state: State, ledger: Ledger, plan: str | None) -> Iterator[str]:
@@ -23,6 +23,9 @@ def differences(state: State, ledger: Ledger, plan: str | None) -> Iterator[str]
     earned = state.progress.utility
     if ledger.earned_known and not close(earned, ledger.earned, ledger.turnover):
         yield f"its utility is {earned:.9g}, but the log adds up to {ledger.earned:.9g}"
+    # The decline of an arrival that has no name and waits no more cannot matter again.
+    unnamed = person_of(None, "")
+    waiting = {person_of(None, arrival) for arrival in ledger.waits}
     for task in sorted({*state.tasks, *state.under_way, *state.teams, *ledger.teams}):
         team = ledger.teams.get(task)
         if team is None:
@@ -31,6 +34,9 @@ def differences(state: State, ledger: Ledger, plan: str | None) -> Iterator[str]
             yield f"task {quoted(task)} should be {'open' if team.open else 'under way'}"
         else:
             yield from _of_task(state, team)
+            odd = team.refused.symmetric_difference(state.refused.get(task, ()))
+            if people := sorted(p for p in odd if p in waiting or not p.startswith(unnamed)):
+                yield f"the declines of task {quoted(task)} differ from the log in {quoted(people)}"
     yield from _of_waits(state, ledger)
 
 
@@ -54,8 +60,6 @@ def _of_task(state: State, team: Team) -> Iterator[str]:
             wrong.add(seat.arrival)
     if wrong:
         yield f"the team of task {task} differs from the log in {quoted(sorted(wrong))}"
-    if people := team.refused.symmetric_difference(state.refused.get(team.id, ())):
-        yield f"those who declined task {task} differ from the log in {quoted(sorted(people))}"
 
 
 def _of_waits(state: State, ledger: Ledger) -> Iterator[str]:

@@ -13,12 +13,13 @@ from matcher.store.plan_topic import open_plans
 from tests.audit.history import TOPICS, History, stored, wait_until_served
 from tests.node.nodes import with_fault
 from tests.real_kafka import Kafka, wait_for
-from tests.soak.traffic import Traffic, plan_for
+from tests.soak.dispatch_traffic import DispatchTraffic, dispatch_plan
+from tests.soak.traffic import plan_for
 
 CHANGES = ["replan", "file", "replan", "round", "retire", "file", "replan"]
 
 
-def change_plan(kafka, plan, change, number, rng):
+def change_plan(kafka, plan, change, number, rng, make):
     """Returns the plan that the market then is under."""
     name = plan.market.name
     home = home_partition(name, 2)
@@ -33,24 +34,26 @@ def change_plan(kafka, plan, change, number, rng):
         now = stored(kafka, home)
         plan = kafka.publish(replan(plan, now.markets[name], now.checkpoint.offset, estimate=False))
     else:
-        plan = kafka.publish(plan_for(number, rng, 300), new_round=change == "round")
+        plan = kafka.publish(make(number, rng, 300), new_round=change == "round")
     wait_for(lambda: plan.id in [a.plan for a in stored(kafka, home).adoptions], "the adoption")
     return plan
 
 
 @pytest.fixture(scope="module")
 def histories(broker, tmp_path_factory):
-    """The log half way, and at the end."""
+    """The log half way, and at the end. Market 3 moves from edition 1 to 2 on the way."""
     rng = random.Random(0)
     with Kafka(broker.address, "alarms", tmp_path_factory.mktemp("alarms")) as kafka:
-        plans = [kafka.publish(plan_for(n, rng, 300), partitions=2) for n in range(4)]
-        traffic = Traffic([plan.market.name for plan in plans], 2, seed=0)
+        makers = [plan_for, plan_for, dispatch_plan, plan_for, dispatch_plan]
+        plans = [kafka.publish(make(n, rng, 300), partitions=2) for n, make in enumerate(makers)]
+        names = [plan.market.name for plan in plans]
+        traffic = DispatchTraffic(names, 2, seed=0, dispatching=names[2:])
         # Times lie ahead of the ticks' clock, so that nothing falls due but through these events.
         node = kafka.start_node(launcher=with_fault("ahead", 290))
         clock = itertools.count(time.time() + 200, 0.02)
         for step, change in enumerate([*CHANGES, None]):
             for now in itertools.islice(clock, 0, 400, 4):
-                for number, value in traffic.records(5, now):
+                for number, value in traffic.records(7, now):
                     at = round(1000 * (now + rng.uniform(-1, 0)))
                     kafka.producer.produce(kafka.topic("events"), value, None, number, timestamp=at)
             kafka.producer.flush()
@@ -60,8 +63,11 @@ def histories(broker, tmp_path_factory):
                     traffic.offers.append((record["market"], record["arrival"], given["task"]))
             if step == 3:
                 halfway = History.read(kafka)
+            if step == 1:
+                plans[3] = change_plan(kafka, plans[3], "file", 3, rng, dispatch_plan)
             if change:
-                plans[0] = change_plan(kafka, plans[0], change, 0, rng)
+                for n in (0, 2):
+                    plans[n] = change_plan(kafka, plans[n], change, n, rng, makers[n])
         node.stop()
         return halfway, History.read(kafka)
 
@@ -71,8 +77,9 @@ def test_every_kind_of_event_is_checked_in_full(histories):
     findings = history.audit()
     assert (findings.first, findings.unchecked) == ([], {})
     assert len(+findings.outcomes) == 5
-    reasons = {r.json["reason"] for n in (0, 1) for r in history.logs["assignments", n]}
-    assert reasons >= {"declined", "expired", "task_closed", None}
+    reasons = {r.json.get("reason") for n in (0, 1) for r in history.logs["assignments", n]}
+    assert reasons >= {"declined", "expired", "task_closed", "task_updated", "task_cancelled", None}
+    assert reasons >= {"waiting", "timeout", "left", "replaced", "round_ended"}
 
 
 def test_records_written_after_the_state_was_read_are_left_for_the_next_audit(histories):

@@ -7,13 +7,12 @@ import time
 import pytest
 from msgspec.structs import replace
 
-from matcher.kafka.topics import home_partition
 from matcher.model.market import Market, Task, WorkerType
 from matcher.planning.planner import make_plan
 from tests.audit.history import History, wait_until_served
+from tests.audit.lies import HOME, assert_caught, event, find, in_state, repeat, rewrite
 from tests.real_kafka import Kafka
 
-HOME = home_partition("m", 2)
 MARKET = Market(
     "m",
     (
@@ -28,10 +27,6 @@ MARKET = Market(
 
 def arrival(name, kind, **more):
     return {"id": name, "market": "m", "type": kind, **more}
-
-
-def event(kind, name, **more):
-    return {"event": kind, "id": name, "market": "m", **more}
 
 
 @pytest.fixture(scope="module")
@@ -70,35 +65,9 @@ def history(story):
     return story[1].copy()
 
 
-def find(history, topic, **fields):
-    log = history.logs[topic, HOME]
-    readable = (at for at, record in enumerate(log) if record.value.startswith(b"{"))
-    return log, next(at for at in readable if fields.items() <= log[at].json.items())
-
-
-def rewrite(topic, changes, **fields):
-    def plant(history):
-        log, at = find(history, topic, **fields)
-        log[at] = dataclasses.replace(log[at], value=json.dumps(log[at].json | changes).encode())
-
-    return plant
-
-
-def repeat(topic, times, **fields):
-    def plant(history):
-        log, at = find(history, topic, **fields)
-        log[at : at + 1] = [log[at]] * times
-
-    return plant
-
-
 def give(name, task, gain, *covers):
     tasks = [{"task": task, "gain": gain, "covers": covers}]
     return rewrite("assignments", {"tasks": tasks, "reason": None}, arrival=name)
-
-
-def in_state(change):
-    return lambda history: change(history.stored[HOME].markets["m"])
 
 
 def forward_twice(history):
@@ -183,10 +152,7 @@ LIES = {
 
 
 def caught(history, lie):
-    plant, rule, words = LIES[lie]
-    plant(history)
-    found = history.audit().first
-    assert any(v.rule == rule and words in v.message for v in found), found
+    assert_caught(history, *LIES[lie])
 
 
 @pytest.mark.parametrize("lie", LIES)
