@@ -96,11 +96,15 @@ class Pool:
         rows.clear()
 
     def _act(self, side: Side, outcome: Outcome) -> bool:
-        """Commit the side's tentative matches, and tell whether it could take more."""
-        while self._offers.learned and (edge := self._best_match(side)):
+        """Commit the side's tentative matches, and tell if it should still take what it can."""
+        arrays, now = self._teams.board.arrays, self._progress.now
+        overdue = not isinstance(side, Waiter) and arrays.tasks["greedy_from"][side] <= now
+        if overdue or not self._offers.learned:
+            return True
+        while edge := self._best_match(side):
             given = self._commit(edge[1], edge[2], edge[0], outcome)
             self._offers.announce(edge[2].arrival, given, outcome)
-        return self._has_room(side)
+        return False
 
     def _match(self, waiter: Waiter, outcome: Outcome) -> list[Assignment]:
         given = []

@@ -12,7 +12,7 @@ Edge = tuple[float, int, Waiter]
 Side = Waiter | int
 
 NEIGHBOURS = 8  # the best edges of each side
-_SIDES = 24  # workers and rows whose edges are looked up
+_SIDES = 12  # workers and rows whose edges are looked up
 _STAYING = 0.95
 """The worth of an edge whose worker can wait, since a better task may yet open for them."""
 

@@ -13,7 +13,7 @@ HOUR, DAY = 3600.0, 86_400.0
 _MEMORY = 14 * DAY
 _HOURLY_DOUBT = 3.0  # an hour's own count outweighs the mean of all hours past this many arrivals
 _LEVEL_MEMORY, _LEVEL_DOUBT = 400.0, 40.0  # in arrivals
-_NEAR_HOURS, _FAR_WEIGHT = 3, 0.02
+_NEAR_HOURS, _FAR_WEIGHT = 3, 0.003
 
 
 def hour_of(time: float) -> int:
@@ -29,6 +29,7 @@ def renewed(volume: Volume, now: float) -> Volume:
     )
     seconds = np.maximum(seconds, 0)
     kept, lately = math.exp((since - now) / _MEMORY), math.exp(-arrivals.sum() / _LEVEL_MEMORY)
+    lately *= kept
     usual = _usual_rates(volume)
     return replace(
         volume,

@@ -94,7 +94,7 @@ def test_utility_less_slack_averages_the_floor_exactly_whatever_the_tables_say(m
 
 
 def test_without_the_guard_hostile_tables_do_fall_below_the_floor():
-    plan = planned(MARKETS[0])
+    plan = planned(tiny(0, capacities=(1,)))
     assert expected_utility(hostile(replace(plan, floor=None), "hoards")) < plan.floor / 2
 
 
