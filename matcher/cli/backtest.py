@@ -130,13 +130,13 @@ def _seconds(text: str) -> float | None:
 
 def _show(result: "Backtest", zone: "tzinfo") -> None:
     from matcher.simulation.backtest import summary
-    from matcher.simulation.wording import rows_of
 
-    columns = summary.columns(result)
+    # A policy to a column, or the figures would not fit a terminal.
+    headers, *rows = ([name, *cells] for name, cells in summary.columns(result).items())
     say(result.verdict)
     say(summary.heading(result, zone))
     say()
-    print_table(list(columns), rows_of(columns), right=range(1, len(columns)))
+    print_table(["", *headers[1:]], rows, right=range(1, len(headers)))
     say()
     for line in summary.footnotes(result):
         say(line)

@@ -107,6 +107,7 @@ def command(
     else:
         say(f"{simulation.market}: {summary.heading(simulation)}")
         columns = summary.columns(simulation)
+        columns.pop("over greedy", None)  # only the page has room for it
         print_table(list(columns), rows_of(columns), right=range(1, len(columns)))
         for line in summary.footnotes(simulation):
             say(line)

@@ -4,16 +4,19 @@ from matcher.simulation import page, summary
 from matcher.simulation.results import PolicyResult, Simulation
 from matcher.terminal import amount
 
+_TIMELESS = "The market has no window, so no time passes, and there is no time to fill."
+
 
 def render(simulation: Simulation) -> str:
     results = simulation.policies
     top = max(simulation.hindsight or 0, *(max(result.curve) for result in results)) or 1.0
+    timeless = all(r.seconds_to_fill is None and r.slots_filled for r in results)
     parts = [
         page.tagged("p", f"{summary.heading(simulation)}. Every policy saw the same arrivals."),
         page.tagged("h2", "Policies side by side"),
         *(page.bar(r.policy, r.policy, r.utility / top, _earned(r)) for r in results),
         page.table(summary.columns(simulation)),
-        page.notes(summary.footnotes(simulation)),
+        page.notes(summary.footnotes(simulation) + [_TIMELESS] * timeless),
         page.tagged("h2", "Utility over time"),
         page.legend(result.policy for result in results),
         _chart(simulation, top),

@@ -2,6 +2,7 @@
 
 import heapq
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -29,14 +30,32 @@ class Candidates(NamedTuple):
 
 def candidates(period: Period, most: int = MOST_PAIRS) -> Candidates | None:
     """None if there are over `most`."""
-    visits, cost = list(period.visits.values()), period.market.cost_per_km or 0.0
+    visits = period.visits.values()
     came, left = (np.array([getattr(v, end) for v in visits]) for end in ("time", "until"))
-    opens, closes = _role_times(period)
     width = max((len(part.weights) for _, part in period.roles), default=0)
-    listing, closing = RoleListing(), list[tuple[float, int]]()
-    finder = PairFinder(listing, period.worker_listing, cost)
-    arrivals = np.flatnonzero([visit.pin is None for visit in visits])
+    is_arrival, stay = np.array([visit.pin is None for visit in visits]), left - came
+    # One long wait would put all later tasks in everybody's way, so such are swept apart.
+    usual = max(3600.0, 4 * float(np.median(stay)))
+    group = np.ceil(np.log2(np.maximum(stay / usual, 1)) / 4)
     parts, count = [_pins(period, width)], 0
+    for length in np.unique(group):
+        arrivals = np.flatnonzero(is_arrival & (group == length))
+        for part in _sweep(period, arrivals, came, left, width):
+            if part is None or (count := count + len(part.role)) > most:
+                return None
+            parts.append(part)
+    by_visit, by_role, values, meets = zip(*parts, strict=True)
+    visit, role, value = np.concatenate(by_visit), np.concatenate(by_role), np.concatenate(values)
+    return Candidates(visit, role, value, sparse.vstack(meets, "csr"))
+
+
+def _sweep(
+    period: Period, arrivals: Ints, came: Floats, left: Floats, width: int
+) -> Iterator[Candidates | None]:
+    """A few arrivals at a time, among the roles of their time. None if those are too many."""
+    opens, closes = _role_times(period)
+    listing, closing = RoleListing(), list[tuple[float, int]]()
+    finder = PairFinder(listing, period.worker_listing, period.market.cost_per_km or 0.0)
     for first in range(0, len(arrivals), _VISITS_AT_ONCE):
         chosen = arrivals[first : first + _VISITS_AT_ONCE]
         for number in range(listing.count, np.searchsorted(opens, left[chosen].max(), "right")):
@@ -44,17 +63,13 @@ def candidates(period: Period, most: int = MOST_PAIRS) -> Candidates | None:
             heapq.heappush(closing, (closes[number], listing.add(posting.task, part)))
         while closing and closing[0][0] <= came[chosen[0]]:
             listing.remove(heapq.heappop(closing)[1])
-        if (found := finder.find(chosen, 10 * MOST_PAIRS)) is None:
-            return None
+        if (found := finder.find(chosen, 2 * MOST_PAIRS)) is None:
+            yield None
+            return
         visit, role, value, starts, links = found
         met = np.flatnonzero((opens[role] <= left[visit]) & (came[visit] < closes[role]))
         meets = sparse.csr_array((np.ones(len(links)), links, starts), (len(role), width))
-        parts.append(Candidates(visit[met], role[met], value[met], meets[met]))
-        if (count := count + len(met)) > most:
-            return None
-    by_visit, by_role, values, all_meets = zip(*parts, strict=True)
-    visit, role, value = np.concatenate(by_visit), np.concatenate(by_role), np.concatenate(values)
-    return Candidates(visit, role, value, sparse.vstack(all_meets, "csr"))
+        yield Candidates(visit[met], role[met], value[met], meets[met])
 
 
 def _role_times(period: Period) -> tuple[Floats, Floats]:

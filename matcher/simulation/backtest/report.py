@@ -7,6 +7,7 @@ from datetime import datetime, tzinfo
 import numpy as np
 
 from matcher.model.arrays import Ints
+from matcher.model.limits import MAX_SECONDS
 from matcher.model.market import Role, Task, epoch
 from matcher.simulation import page
 from matcher.simulation.backtest import summary
@@ -65,7 +66,8 @@ class _Fill:
     def by_hour(self, zone: tzinfo) -> list[str]:
         timed = all(posting.task.starts is not None for posting, _ in self._roles)
         moments = (epoch(p.task.starts or 0) if timed else p.opened for p, _ in self._roles)
-        hour = np.array([datetime.fromtimestamp(min(m, 1e11), zone).hour for m in moments])
+        storable = (min(max(0, moment), MAX_SECONDS) for moment in moments)
+        hour = np.array([datetime.fromtimestamp(m, zone).hour for m in storable])
         hours = np.unique(hour[self._slots > 0]).tolist()
         groups = _largest(self._kinds, self._slots)
         if len(groups) > 1:
@@ -86,7 +88,7 @@ class _Fill:
     def short(self) -> list[str]:
         empty = self._slots - self._filled[self._policy]
         lead = f"Under {self._policy}, {empty.sum():,} of {self._slots.sum():,} slots stayed empty."
-        if self._nobody is not None and empty.any():
+        if self._nobody is not None and self._nobody.any():
             lead += (
                 f" For {self._nobody.sum():,} of them nobody came who could have taken the slot, "
                 "so only more workers or looser rules would help."
@@ -121,13 +123,13 @@ def _kind(task: Task, part: Role | Task) -> str:
 
 
 def _areas(tasks: Sequence[Task]) -> list[str]:
-    """The middle of each task's cell, in a grid of about six cells across most of the tasks."""
+    """The middle of each task's cell, in a grid with a few cells across most of the tasks."""
     places = np.array([(task.place.lat, task.place.lon) for task in tasks if task.place])
     if not len(places):
         return []
     across = max(np.ptp(np.quantile(places, (0.05, 0.95), axis=0), axis=0).max(), 0.006)
-    power = 10.0 ** math.floor(math.log10(across / 6))
-    step = next(power * m for m in (10, 5, 2, 1) if power * m <= across / 4)
+    power = 10.0 ** math.floor(math.log10(across / 3))
+    step = next(power * m for m in (5, 2, 1) if power * m <= across / 3 * 1.001)
     return [
         f"{round(p.lat / step) * step:g}, {round(p.lon / step) * step:g}" if p else "no place"
         for p in (task.place for task in tasks)
@@ -149,7 +151,7 @@ def _holds_to_try(backtester: Backtester) -> list[float | None]:
     """Round lengths, up to about the time within which lookahead fills nine slots in ten."""
     row = backtester.holding(backtester.market.max_hold, None)
     slow, own = max(row.seconds_to_fill_p90 or 0, 1), backtester.market.max_hold
-    near = {min(_ROUND_SECONDS, key=lambda s: abs(math.log(s * n / slow))) for n in (12, 4, 1.5)}
+    near = {min(_ROUND_SECONDS, key=lambda s: abs(math.log(s * n / slow))) for n in (8, 2.5, 1.2)}
     return [*sorted({0.0, *near, own or 0.0}), None]
 
 

@@ -94,7 +94,7 @@ class Yardstick:
             utility=utility,
             ratio_to_hindsight=utility / bound if bound else None,
             over_greedy=utility - math.fsum(greedy.utility),
-            interval=None if teams is greedy else self._interval(teams.utility - greedy.utility),
+            interval=None if teams is greedy else self._interval(teams.utility, greedy.utility),
             slots_filled=seats,
             share_filled=int(self.filled(teams).sum()) / slots if slots else None,
             seconds_to_fill=float(waits.mean()) if seats else None,
@@ -106,13 +106,16 @@ class Yardstick:
             else None,
         )
 
-    def _interval(self, by_role: Floats) -> tuple[float, float] | None:
+    def _interval(self, own: Floats, greedy: Floats) -> tuple[float, float] | None:
         """A bootstrap over the days on which tasks opened."""
         if self.resampled is None:
             return None
-        days = np.bincount(self._unit, by_role)
-        count, random = len(days), np.random.default_rng(self._seed)
-        totals = [days[random.integers(count, size=count)].sum() for _ in range(_RESAMPLES)]
+        days = np.array([np.bincount(self._unit, by_role) for by_role in (own - greedy, greedy)])
+        count, random = days.shape[1], np.random.default_rng(self._seed)
+        draws = (days[:, random.integers(count, size=count)].sum(1) for _ in range(_RESAMPLES))
+        totals, sizes = np.array(list(draws)).T
+        if sizes.all():  # a draw of busy days is not a better result
+            totals = totals / sizes * greedy.sum()
         # Plain percentiles are too narrow for a few days, so they are widened to Student's.
         tail = ndtr(-math.sqrt(count / (count - 1)) * stdtrit(count - 1, 0.975))
         low, high = np.quantile(totals, (tail, 1 - tail)).tolist()

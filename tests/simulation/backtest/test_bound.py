@@ -22,6 +22,8 @@ def test_a_pair_counts_only_if_the_worker_was_there_while_the_task_was_open():
     tasks = [opened(0, "early", value=9, deadline=10), opened(30, "late", value=5, deadline=40)]
     assert bound_of([*tasks, came(10, "a")]) == 0
     assert bound_of([*tasks, came(10, "a", wait=20)]) == 5
+    others = [came(50, name) for name in "bcd"]
+    assert bound_of([*tasks, came(10, "a", wait=1e7), *others]) == 5
     left = {"event": "left", "time": 29, "arrival": "a"}
     assert bound_of([*tasks, came(10, "a", wait=20), left]) == 0
 

@@ -178,3 +178,20 @@ def test_events_that_a_node_would_reject_are_counted_and_placed():
 def test_what_cannot_be_run_is_refused_with_the_reason(options, said):
     with pytest.raises(InputError, match=said):
         matcher.backtest(plain(1, 50), Market("m"), **options)
+
+
+def test_the_interval_follows_the_days_gains_and_not_their_sizes():
+    def interval(second_best):
+        log = []
+        for day, second in enumerate(second_best):
+            for n in range(1 + day * 3):
+                at, name = day * 24 * HOUR + 10 * n, f"{day}-{n}"
+                log += [opened(at, f"x{name}", value=10, deadline=at + 5)]
+                log += [opened(at, f"y{name}", value=second, deadline=at + 5)]
+                log += [came(at, name, assigned=[f"y{name}"])]
+        greedy, actual = matcher.backtest(log, DISPATCH, ["greedy"], split=0).policies
+        return [end / greedy.utility for end in actual.interval]
+
+    assert interval([8] * 8) == pytest.approx([-0.2, -0.2])
+    low, high = interval([7, 9] * 4)
+    assert -0.3 < low < -0.23 < -0.17 < high < -0.1
