@@ -1,5 +1,6 @@
 """`matcher forecast`."""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -65,8 +66,6 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Make worker types and their rates from a log of past arrivals."""
-    import math
-
     from msgspec import structs
 
     from matcher.files.event_log import read_log
@@ -129,12 +128,11 @@ def _learned(
 ) -> "History | None":
     """What a backtest would know, had it split at the log's end."""
     from matcher.files.platform_reader import read_platform_log
-    from matcher.simulation.backtest.period import Period
-    from matcher.simulation.backtest.serving import Answers, learn
+    from matcher.simulation.backtest.serving import Answers, learn, past_of
 
     events = read_platform_log(log, market, dates, zone)
     first, last = events.times[[0, -1]].tolist()
-    past = Period(events, market, max(first, last - (recent or last)))
+    past = past_of(events, market, max(first, last - (recent or last)), math.inf)
     with progress("Learning from the log", len(past.events)) as on_step:
         return learn(past, Answers(), on_step)
 

@@ -1,26 +1,23 @@
 """Reading a log of past arrivals: CSV, a workbook, or JSON Lines."""
 
 import os
-import unicodedata
 from array import array
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import nullcontext, suppress
 from datetime import tzinfo
-from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
-import msgspec
-
 from matcher.errors import InputError, quoted
+from matcher.files.json_rows import Record, json_rows
 from matcher.files.platform_log import DATES_FIX
 from matcher.files.platform_reader import log_sheets, missing_table, sheet_named
 from matcher.files.platform_tables import ARRIVAL_TIMES, joined_time
 from matcher.files.problems import Problems, remark, remarks
 from matcher.files.tabular.cells import split_list
 from matcher.files.tabular.dates import Moments, Order
-from matcher.files.tabular.tables import CsvSheet, Sheet, Table, find_columns
-from matcher.files.tabular.text import first_character, read_lines, read_text
+from matcher.files.tabular.tables import CsvSheet, Sheet, Table
+from matcher.files.tabular.text import first_character
 from matcher.files.tabular.workbook import is_workbook, open_workbook
 from matcher.model import limits
 from matcher.model.market import Edition, WorkerType
@@ -38,8 +35,6 @@ _NOT_ARRIVALS = {
     *("task_opened", "task_closed", "task_updated", "accepted", "declined", "pinned", "left"),
     *("tick", "released", "assigned", "wait_ended"),
 }
-
-Record = Mapping[str, str | tuple[str, ...]]
 
 
 class ArrivalLog(NamedTuple):
@@ -69,7 +64,7 @@ def read_log(
         elif (start := first_character(path)) in ("{", "[") or path.suffix.lower() == ".jsonl":
             where = f"{path}, {'entry' if start == '[' else 'line'}"
             reader = _LogReader(where, problems, zone, edition)
-            reader.read(_json_records(path, start, reader))
+            reader.read(json_rows(path, start, _COLUMNS, reader.report))
         else:
             reader = _LogReader(f"{path}, row", problems, zone, edition)
             reader.read_table(
@@ -187,49 +182,3 @@ def _arrivals_sheet(path: Path, sheets: Mapping[str, Sheet], edition: Edition) -
     if not tables:
         raise InputError(f"{path}: no sheet has a header. Name the columns time, type or skills.")
     return (whole or tables)[0].checked()
-
-
-def _json_records(path: Path, start: str, reader: _LogReader) -> Iterator[tuple[int, Record]]:
-    if start == "[":
-        entries = _parsed(read_text(path))
-        if not isinstance(entries, list):
-            raise InputError(f"{path}: it is not a JSON list. Write one JSON object to a line.")
-        numbered: Iterable[tuple[int, object]] = enumerate(entries, 1)
-    else:
-        numbered = (
-            (n, _parsed(line)) for n, line in enumerate(read_lines(path), 1) if line.strip()
-        )
-    for number, entry in numbered:
-        if isinstance(entry, dict) and isinstance(payload := entry.get("payload"), str):
-            # What `kcat -J` prints: the event as text, beside the record's timestamp.
-            event = _parsed(payload)
-            entry = {"ts": entry.get("ts")} | event if isinstance(event, dict) else None
-        if not isinstance(entry, dict):
-            reader.report(number, "it is not a JSON object. Write one whole object to a line.")
-            continue
-        values = {name: entry[key] for name, key in _keys(tuple(entry)) if entry[key] is not None}
-        record = {name: _as_text(name, value) for name, value in values.items()}
-        if wrong := next((name for name, text in record.items() if text is None), None):
-            reader.report(number, f"{wrong} is {quoted(values[wrong])}. Write text.")
-        else:
-            yield number, {n: text for n, text in record.items() if text is not None and text != ""}
-
-
-def _parsed(text: str) -> object:
-    try:
-        return msgspec.json.decode(text)
-    except (msgspec.DecodeError, RecursionError):
-        return None
-
-
-@lru_cache(maxsize=256)
-def _keys(keys: tuple[str, ...]) -> list[tuple[str, str]]:
-    return [(name, keys[at]) for name, at in find_columns(keys, _COLUMNS).items()]
-
-
-def _as_text(name: str, value: object) -> str | tuple[str, ...] | None:
-    if name == "skills" and isinstance(value, list) and all(isinstance(v, str) for v in value):
-        return tuple(filter(None, (unicodedata.normalize("NFC", v).strip() for v in value)))
-    if isinstance(value, str) or type(value) in (int, float):
-        return unicodedata.normalize("NFC", str(value)).strip()
-    return None

@@ -14,7 +14,7 @@ from matcher.errors import MatcherError
 from matcher.model.arrays import Floats, Ints
 from matcher.model.market import DIVERSITY
 from matcher.model.utility import BUILT_IN, team_value
-from matcher.simulation.backtest.candidates import Candidates
+from matcher.simulation.backtest.candidates import PossiblePairs
 from matcher.simulation.backtest.period import Period
 
 WHOLE_PAIRS = 200_000
@@ -25,7 +25,7 @@ _Rows = tuple[sparse.coo_array, Floats]
 
 
 def hindsight(
-    period: Period, pairs: Candidates, on_share: Callable[[float], None] = lambda share: None
+    period: Period, pairs: PossiblePairs, on_share: Callable[[float], None] = lambda share: None
 ) -> tuple[float, int]:
     """The bound, and the number of pieces that it was solved in.
 
@@ -43,7 +43,7 @@ def hindsight(
     for piece in np.split(by_role, cuts[1:]):
         visit, role = pairs.visit[piece], pairs.role[piece]
         value = pairs.value[piece] - prices[visit]
-        bound, visits, duals = _solve(facts, Candidates(visit, role, value, pairs.meets[piece]))
+        bound, visits, duals = _solve(facts, PossiblePairs(visit, role, value, pairs.meets[piece]))
         total += float(bound)
         prices[visits] += duals
         on_share(len(piece) / count)
@@ -79,7 +79,7 @@ class _Facts:
         return team_value(utility, posting.task.of_role(part), [self.visits[visit].member])
 
 
-def _solve(facts: _Facts, pairs: Candidates) -> tuple[float, Ints, Floats]:
+def _solve(facts: _Facts, pairs: PossiblePairs) -> tuple[float, Ints, Floats]:
     """The LP's value, and its visits with their prices."""
     visit, role = pairs.visit, pairs.role
     # Pins can keep a role above a capacity that was lowered.
@@ -110,7 +110,7 @@ def _solve(facts: _Facts, pairs: Candidates) -> tuple[float, Ints, Floats]:
 
 
 def _utility(
-    facts: _Facts, pairs: Candidates, slots: Floats
+    facts: _Facts, pairs: PossiblePairs, slots: Floats
 ) -> tuple[Floats, sparse.coo_array, sparse.coo_array, Floats]:
     """Each pair's own worth; and by need, the pairs that meet it and the steps that they earn.
 

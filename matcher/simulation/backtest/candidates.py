@@ -18,7 +18,7 @@ MOST_PAIRS = 2_000_000
 _VISITS_AT_ONCE = 128
 
 
-class Candidates(NamedTuple):
+class PossiblePairs(NamedTuple):
     """Every pair that could have been made, by the period's numbers."""
 
     visit: Ints
@@ -28,7 +28,7 @@ class Candidates(NamedTuple):
     """Pairs × positions among a role's weights."""
 
 
-def candidates(period: Period, most: int = MOST_PAIRS) -> Candidates | None:
+def candidates(period: Period, most: int = MOST_PAIRS) -> PossiblePairs | None:
     """None if there are over `most`."""
     visits = period.visits.values()
     came, left = (np.array([getattr(v, end) for v in visits]) for end in ("time", "until"))
@@ -46,12 +46,12 @@ def candidates(period: Period, most: int = MOST_PAIRS) -> Candidates | None:
             parts.append(part)
     by_visit, by_role, values, meets = zip(*parts, strict=True)
     visit, role, value = np.concatenate(by_visit), np.concatenate(by_role), np.concatenate(values)
-    return Candidates(visit, role, value, sparse.vstack(meets, "csr"))
+    return PossiblePairs(visit, role, value, sparse.vstack(meets, "csr"))
 
 
 def _sweep(
     period: Period, arrivals: Ints, came: Floats, left: Floats, width: int
-) -> Iterator[Candidates | None]:
+) -> Iterator[PossiblePairs | None]:
     """A few arrivals at a time, among the roles of their time. None if those are too many."""
     opens, closes = _role_times(period)
     listing, closing = RoleListing(), list[tuple[float, int]]()
@@ -69,7 +69,7 @@ def _sweep(
         visit, role, value, starts, links = found
         met = np.flatnonzero((opens[role] <= left[visit]) & (came[visit] < closes[role]))
         meets = sparse.csr_array((np.ones(len(links)), links, starts), (len(role), width))
-        yield Candidates(visit[met], role[met], value[met], meets[met])
+        yield PossiblePairs(visit[met], role[met], value[met], meets[met])
 
 
 def _role_times(period: Period) -> tuple[Floats, Floats]:
@@ -86,7 +86,7 @@ def _role_times(period: Period) -> tuple[Floats, Floats]:
     return np.array([posting.opened for posting, _ in period.roles]), np.array(closes)
 
 
-def _pins(period: Period, width: int) -> Candidates:
+def _pins(period: Period, width: int) -> PossiblePairs:
     pairs, links, starts = [], list[int](), [0]
     for number, visit in enumerate(period.visits.values()):
         role = period.role_number(*visit.pin) if visit.pin else None
@@ -99,4 +99,4 @@ def _pins(period: Period, width: int) -> Candidates:
     cost = period.market.cost_per_km or 0.0
     value = measure(period.role_listing, roles, period.worker_listing, pins, cost).value
     meets = sparse.csr_array((np.ones(len(links)), links, starts), (len(pairs), width))
-    return Candidates(pins, roles, value, meets)
+    return PossiblePairs(pins, roles, value, meets)

@@ -24,7 +24,7 @@ from matcher.simulation.backtest.bound import WHOLE_PAIRS, hindsight
 from matcher.simulation.backtest.candidates import MOST_PAIRS, candidates
 from matcher.simulation.backtest.period import Period
 from matcher.simulation.backtest.results import Backtest, BacktestRow, Yardstick
-from matcher.simulation.backtest.serving import Answers, EngineRun, Served, followed, learn
+from matcher.simulation.backtest.serving import Answers, EngineRun, Served, followed, learn, past_of
 from matcher.simulation.backtest.teams import FinalTeams, real_teams, teams_from
 
 Dispatcher = Literal["lookahead", "rounding", "greedy", "batches"]
@@ -62,8 +62,10 @@ class Backtester:
                 f"{summary.moment(first)} to {summary.moment(came[-1])}."
             )
         self._answers, self._every = Answers(self.decline, self.seed), 0.0
-        self.past = Period(log, market, first, max(split, first))
+        self.past = past_of(log, market, first, max(split, first))
         self.period = Period(log, market, max(split, first))
+        if self.past.start > first:
+            self._notes.append(f"Only the history from {summary.moment(self.past.start)} is used.")
         if market.history and self.past.visits:
             self._notes.append("The market's own history is not used, as the log has one.")
         if not self.period.postings:

@@ -6,9 +6,11 @@ from dataclasses import dataclass, field
 from hashlib import blake2b
 from typing import NamedTuple
 
+import numpy as np
 from msgspec.structs import replace
 
 from matcher.engine import Engine, prepare
+from matcher.files.platform_log import PlatformLog
 from matcher.model.events import (
     Accepted,
     Assigned,
@@ -21,10 +23,13 @@ from matcher.model.events import (
     Tick,
 )
 from matcher.model.history import History
+from matcher.model.market import Market
 from matcher.model.plan import PolicyName
 from matcher.planning.planner import make_plan
 from matcher.simulation.backtest.period import Period
 
+LEARNED_ON = 100_000
+"""The latest events of a history, unless they span less than a day."""
 _AT_ONCE = 4096
 
 
@@ -121,6 +126,14 @@ class EngineRun:
                         )
                     )
         return records
+
+
+def past_of(log: PlatformLog, market: Market, start: float, end: float) -> Period:
+    """What is worth serving: the sample is of the latest arrivals, and the hours need a day."""
+    last = int(np.searchsorted(log.times, end))
+    if last > LEARNED_ON:
+        start = max(start, min(log.times[last - LEARNED_ON], log.times[last - 1] - 86_400))
+    return Period(log, market, float(start), end)
 
 
 def learn(

@@ -1,4 +1,5 @@
 import math
+from functools import partial
 
 import pytest
 from msgspec.structs import replace
@@ -6,6 +7,7 @@ from msgspec.structs import replace
 import matcher
 from matcher.errors import InputError
 from matcher.model.market import Market, Task, WorkerType
+from matcher.simulation.backtest import batches, comparison, serving
 from matcher.simulation.backtest.serving import Answers, EngineRun
 from matcher.simulation.backtest.teams import teams_from
 from tests.simulation.backtest.logs import (
@@ -195,3 +197,23 @@ def test_the_interval_follows_the_days_gains_and_not_their_sizes():
     assert interval([8] * 8) == pytest.approx([-0.2, -0.2])
     low, high = interval([7, 9] * 4)
     assert -0.3 < low < -0.23 < -0.17 < high < -0.1
+
+
+@pytest.mark.parametrize(("most", "learned_on"), [(60, 60), (10, 25)])
+def test_a_long_history_is_cut_to_its_end_but_to_no_less_than_a_day(monkeypatch, most, learned_on):
+    monkeypatch.setattr(serving, "LEARNED_ON", most)
+    log = [opened(0, "x", value=1), *(came(n * HOUR, f"a{n}") for n in range(101))]
+    result = matcher.backtest(log, DISPATCH, split=100 * HOUR)
+    assert (result.history_arrivals, result.policies[0].utility) == (learned_on, 1)
+    assert result.notes[0].startswith("Only the history from 1970-01-0")
+
+
+def test_past_their_sizes_the_bound_and_the_batches_are_skipped_aloud(monkeypatch):
+    monkeypatch.setattr(comparison, "candidates", partial(comparison.candidates, most=10))
+    monkeypatch.setattr(batches, "MOST_CELLS", 1)
+    result = matcher.backtest(dispatch(1), DISPATCH, ["greedy", "batches"])
+    assert (result.hindsight, [*rows(result)]) == (None, ["greedy"])
+    assert [note.partition(":")[0] for note in result.notes] == [
+        "Matching in batches is skipped",
+        "The hindsight bound is skipped",
+    ]
