@@ -1,11 +1,16 @@
 """The engine alone, beside a NumPy greedy called per arrival."""
 
+import json
 import time
 
+import msgspec
 import numpy as np
 from msgspec.structs import replace
 
+from benchmarks.greedies import SmallGreedy
+from benchmarks.markets import generated
 from benchmarks.rig import arrivals, median_of, planned
+from matcher.api import Matcher
 from matcher.columnar.event_batch import EventBatch
 from matcher.eligibility.graph import build_graph
 from matcher.engine import Engine, prepare, warm_up
@@ -13,6 +18,7 @@ from matcher.model.event_reader import decode_events
 from matcher.model.events import Accepted
 from matcher.model.market import DIVERSITY
 from matcher.model.state import encode_state
+from matcher.planning.planner import make_plan
 
 
 class NumpyGreedy:
@@ -74,6 +80,25 @@ def other_markets(tasks, repeats=3):
         prepared, columns = prepare(plan), EventBatch.of(sent)
         figures[name] = median_of([_timed(prepared, columns) for _ in range(repeats)])["encoded"]
     return figures
+
+
+def one_at_a_time(tasks=50, repeats=21):
+    """Microseconds per call of `Matcher.decide` and of a plain greedy, over one horizon."""
+    warm_up()
+    market = generated("m", tasks, 15, None, tasks * 12 // 5, seed=1, slots=(3, 6), worker_slots=1)
+    plan, skills = make_plan(market, estimate=False), {w.id: w.skills for w in market.workers}
+    typed = [json.loads(value) for _, value in arrivals(plan)]
+    raw = [event | {"type": None, "skills": list(skills[event["type"]])} for event in typed]
+    runs = [{} for _ in range(repeats)]
+    for run in runs:
+        for kind, events in (("typed", typed), ("skills", raw)):
+            for name, matcher in ((kind, Matcher(plan)), (f"{kind}_greedy", SmallGreedy(market))):
+                start = time.perf_counter()
+                decisions = [matcher.decide(event) for event in events]
+                run[f"{name}_microseconds"] = 1e6 * (time.perf_counter() - start) / len(events)
+                given = [decision["tasks"] for decision in msgspec.to_builtins(decisions)]
+                run[f"{name}_assigned"] = np.mean(list(map(bool, given)))
+    return median_of(runs)
 
 
 def _decoded(plan):

@@ -4,15 +4,12 @@ python -m benchmarks.recovery MILLIONS    one node's memory after each million a
 """
 
 import asyncio
-import json
 import signal
 import statistics
 import sys
 import time
-from datetime import datetime
 
 from benchmarks.rig import arrivals, copies, embedded_broker, fresh_rig, planned
-from matcher.broker.children import end
 
 _CHUNK, _MILLION = 250_000, 1_000_000
 
@@ -89,13 +86,7 @@ async def _long_life(broker, plan, total, repeats):
         await rig.publish([plan])
         node = rig.start_node("--log-format", "json")
         *_, megabytes = [reading async for reading in _memory_by_million(rig, node, plan, total)]
-        restores = []
-        for _ in range(repeats):
-            rig.stop(node, signal.SIGTERM)
-            end(node.child, patience=30)
-            node = rig.start_node("--log-format", "json")
-            await rig.until(lambda n=node: _logged(n, "under the plan"))
-            restores.append(_logged(node, "under the plan") - _logged(node, "the partitions"))
+        restores = [await rig.restore_seconds() for _ in range(repeats)]
         return {"megabytes": megabytes, "restore_s": statistics.median(restores)}
 
 
@@ -123,11 +114,6 @@ async def _print_memory(broker, millions):
 
 def _decided(node):
     return node.metric("matcher_arrivals_total")
-
-
-def _logged(node, words):
-    lines = [json.loads(line) for line in node.log.read_text().splitlines() if words in line]
-    return datetime.fromisoformat(lines[0]["time"]).timestamp() if lines else None
 
 
 if __name__ == "__main__":

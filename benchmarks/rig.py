@@ -2,12 +2,15 @@
 
 import asyncio
 import itertools
+import json
+import signal
 import sys
 import tempfile
 import time
 import urllib.request
-from collections import defaultdict
+from collections import Counter, defaultdict
 from contextlib import asynccontextmanager, contextmanager
+from datetime import datetime
 from functools import cache
 from pathlib import Path
 
@@ -75,13 +78,25 @@ class Process:
         self.usage = psutil.Process(self.child.pid)
 
     def metric(self, name):
+        return self.metrics()[name]
+
+    def metrics(self):
+        """The sum of each one's samples, all from one reading."""
+        sums = Counter()
         opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         try:
             with opener.open(f"http://{HOST}:{self.port}/metrics", timeout=30) as page:
                 families = text_string_to_metric_families(page.read().decode())
         except OSError:
-            return 0
-        return sum(s.value for family in families for s in family.samples if s.name == name)
+            return sums
+        for sample in (sample for family in families for sample in family.samples):
+            sums[sample.name] += sample.value
+        return sums
+
+    def logged(self, words):
+        """When a node with `--log-format json` first logged these words, if it has."""
+        lines = [json.loads(line) for line in self.log.read_text().splitlines() if words in line]
+        return datetime.fromisoformat(lines[0]["time"]).timestamp() if lines else None
 
     @property
     def megabytes(self):
@@ -102,8 +117,8 @@ class Rig:
         node.port = port
         return node
 
-    def start_rival(self, name, argument):
-        words = (name, self.broker.address, self.prefix, argument)
+    def start_rival(self, name, *arguments):
+        words = (name, self.broker.address, self.prefix, *arguments)
         return self._start(sys.executable, "-m", "benchmarks.rivals", *words)
 
     async def publish(self, plans):
@@ -117,6 +132,11 @@ class Rig:
             home = self.topics.home(key.decode()) if partition is None else partition
             shares[self.topics.events, home].append((key, value))
         return {target: _packed(share) for target, share in shares.items()}
+
+    def timed(self, market, events):
+        """As `packed`, for one market's times and values."""
+        records = [(round(1000 * at), market.encode(), value, []) for at, value in events]
+        return {(self.topics.events, self.topics.home(market)): pack(records)}
 
     async def write(self, batches):
         for turn in itertools.zip_longest(*batches.values()):
@@ -143,6 +163,19 @@ class Rig:
         """Offsets of committed decisions. Each transaction's marker takes one too."""
         targets = [(self.topics.assignments, p) for p in range(self.topics.partitions)]
         return sum([await self.link.end_offset(target, committed=True) for target in targets])
+
+    async def served(self):
+        """The offset that the group has committed on the first partition."""
+        return max(0, (await self.link.group_offsets(self.prefix, self.topics.events, [0]))[0])
+
+    async def restore_seconds(self):
+        """Restart the only node. From its being dealt the partition to its first commit."""
+        (node,) = self.processes
+        self.stop(node, signal.SIGTERM)
+        end(node.child, patience=30)
+        node = self.start_node("--log-format", "json")
+        await self.until(lambda: node.logged("under the plan"), pause=0.05)
+        return node.logged("under the plan") - node.logged("the partitions")
 
     async def decisions(self, partition=0, offset=0):
         """Lists of committed decisions, as they come."""
@@ -180,6 +213,10 @@ class Rig:
         self.processes.remove(process)
         process.child.send_signal(number)
 
+    def stop_all(self):
+        while self.processes:
+            end(self.processes.pop().child)
+
     def check(self):
         for process in self.processes:
             if process.child.poll() is not None:
@@ -200,8 +237,16 @@ async def fresh_rig(broker, partitions=1):
         try:
             yield rig
         finally:
-            for process in rig.processes:
-                end(process.child)
+            rig.stop_all()
+
+
+def in_turns(rows, broker, options):
+    """By row, the figures of each round. The rows take turns, since the machine's speed drifts."""
+    runs = {name: [] for name in rows if name in (options.rows or rows)}
+    for _, name in itertools.product(range(options.rounds), runs):
+        runs[name].append(asyncio.run(rows[name](broker)))
+        print(name, json.dumps(runs[name][-1]), file=sys.stderr, flush=True)
+    return runs
 
 
 def median_of(runs):

@@ -1,72 +1,17 @@
 """What the node is measured against: python -m benchmarks.rivals NAME BROKER PREFIX ARGUMENT.
 
 `bare` only copies, and its argument is the size of a record. `quix` and `faust` run a plain greedy
-matcher, and theirs is a market file. Each keeps one entry of its own state per task.
+matcher, and theirs is a market file. `quix_live` needs none, and takes a folder for its state.
+Each keeps one entry of its own state per task.
 """
 
 import asyncio
-import json
 import logging
 import sys
 import tempfile
 from pathlib import Path
 
-
-class Greedy:
-    """Takes the largest gains. Skills are bits, and the worth of each subset is looked up."""
-
-    def __init__(self, path):
-        market = json.loads(Path(path).read_text())
-        tasks = {task["id"]: task for task in market["tasks"]}
-        worths = {}
-        for name, task in tasks.items():
-            worths[name] = [0.0]
-            for weight in task["weights"].values():
-                worths[name] += [worth + weight for worth in worths[name]]
-        self.skills = {name: list(task["weights"]) for name, task in tasks.items()}
-        self.fresh = {name: (0, task["capacity"]) for name, task in tasks.items()}
-        self.types = {
-            worker["id"]: (
-                worker.get("capacity", 1),
-                [(t, self._bits(t, worker["skills"]), worths[t]) for t in worker["tasks"]],
-            )
-            for worker in market["workers"]
-        }
-        self.cache = {}
-
-    def decide(self, event, load, store):
-        """Reads go through a cache in memory, which spares the framework 50 reads per arrival."""
-        market = event["market"]
-        teams = self.cache.setdefault(market, {})
-        capacity, candidates = self.types[event["type"]]
-        gains = []
-        for task, bits, worth in candidates:
-            if task not in teams:
-                teams[task] = load(f"{market}/{task}") or self.fresh[task]
-            covered, free = teams[task]
-            if free and (new := bits & ~covered):
-                gains.append((worth[new], task, new))
-        given = []
-        for gain, task, new in sorted(gains, reverse=True)[:capacity]:
-            covered, free = teams[task]
-            teams[task] = covered | new, free - 1
-            store(f"{market}/{task}", teams[task])
-            covers = [skill for bit, skill in enumerate(self.skills[task]) if new >> bit & 1]
-            given.append({"task": task, "gain": gain, "covers": covers})
-        return {
-            "event": "decision",
-            "arrival": event["id"],
-            "market": market,
-            "type": event["type"],
-            "worker": event.get("worker"),
-            "tasks": given,
-            "reason": None if given else "nothing_to_add",
-            "policy": "greedy",
-            "plan": "0" * 16,
-        }
-
-    def _bits(self, task, skills):
-        return sum(1 << bit for bit, skill in enumerate(self.skills[task]) if skill in skills)
+from benchmarks.greedies import LiveGreedy, TypedGreedy
 
 
 def bare(broker, prefix, size):
@@ -106,10 +51,29 @@ def bare(broker, prefix, size):
     asyncio.run(main())
 
 
-def quix(broker, prefix, market):
+def quix(broker, prefix, market, library):
+    greedy = TypedGreedy(market)
+
+    def decide(event, _key, _timestamp, _headers, state):
+        return greedy.decide(event, state.get, state.set)
+
+    _run_quix(broker, prefix, decide, Path(market).parent, library)
+
+
+def quix_live(broker, prefix, folder, library):
+    greedy = LiveGreedy()
+
+    def decide(event, _key, timestamp, _headers, state):
+        return greedy.take(event, timestamp / 1000, state)
+
+    _run_quix(broker, prefix, decide, folder, library)
+
+
+def _run_quix(broker, prefix, decide, folder, library):
+    """`library` is a folder in which to look for Quix Streams first."""
+    sys.path.insert(0, library)
     from quixstreams import Application
 
-    greedy = Greedy(market)
     app = Application(
         broker,
         consumer_group=prefix,
@@ -120,12 +84,12 @@ def quix(broker, prefix, market):
         consumer_poll_timeout=0.02,
         consumer_extra_config={"fetch.queue.backoff.ms": 10},
         producer_extra_config={"linger.ms": 100},
-        state_dir=tempfile.mkdtemp(dir=Path(market).parent),
+        state_dir=tempfile.mkdtemp(dir=folder),
         loglevel="WARNING",
     )
-    app.dataframe(app.topic(f"{prefix}.events")).apply(
-        lambda event, state: greedy.decide(event, state.get, state.set), stateful=True
-    ).to_topic(app.topic(f"{prefix}.assignments"))
+    events = app.dataframe(app.topic(f"{prefix}.events"))
+    decisions = events.apply(decide, stateful=True, metadata=True).filter(bool)
+    decisions.to_topic(app.topic(f"{prefix}.assignments"))
     app.run()
 
 
@@ -133,7 +97,7 @@ def faust(broker, prefix, market):
     """At least once, which is Faust's default and the faster of its two modes."""
     import faust
 
-    greedy = Greedy(market)
+    greedy = TypedGreedy(market)
     app = faust.App(
         prefix,
         broker=f"kafka://{broker}",
@@ -160,4 +124,5 @@ def faust(broker, prefix, market):
 
 
 if __name__ == "__main__":
-    {"bare": bare, "quix": quix, "faust": faust}[sys.argv[1]](*sys.argv[2:])
+    rivals = {"bare": bare, "quix": quix, "quix_live": quix_live, "faust": faust}
+    rivals[sys.argv[1]](*sys.argv[2:])

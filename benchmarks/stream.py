@@ -1,6 +1,6 @@
 """The node's throughput and latency beside its peers.
 
-A run starts a fresh process on fresh topics, and waits until it has decided one arrival of every
+A run starts a fresh process on fresh topics, and waits until it has decided two arrivals of each
 market. The input is then written in one transaction, and the clock runs from its commit to that of
 the last decision. Under coverage a task is done after a few workers, so the input is one horizon of
 each of several copies of the market, in turn. Tasks therefore stay open throughout.
@@ -8,24 +8,27 @@ each of several copies of the market, in turn. Tasks therefore stay open through
 
 import asyncio
 import itertools
-import json
 import random
-import sys
 import time
 from functools import partial
 
 import msgspec
 import numpy as np
 
-from benchmarks.rig import arrivals, copies, fresh_rig, planned
+from benchmarks.rig import arrivals, copies, fresh_rig, in_turns, planned
 
-TASKS, COPIES, ROUNDS = 5000, 20, 3
+ROWS = (
+    *("forwarded", "bare", "ours", "small_markets", "ten_times", "three_times", "two_nodes"),
+    *("quix", "faust", "ours_paced", "bare_paced"),
+)
+TASKS, COPIES = 5000, 20
 SIZES = {TASKS: "ours", 3 * TASKS: "three_times", 10 * TASKS: "ten_times"}
+_FIRST = 2
 RATE, PACED_ARRIVALS = 1000, 10_000
 
 
-def measure(broker):
-    """By row, the figures of each round. The rows take turns, since the machine's speed drifts."""
+def measure(broker, options):
+    """By row, the figures of each round."""
     plan, market = planned(TASKS), broker.data / "market.json"
     market.write_bytes(msgspec.json.encode(plan.market))
     plans = copies(plan, COPIES)
@@ -33,24 +36,21 @@ def measure(broker):
     # These two also let Java compile the broker's hot paths.
     size = round(asyncio.run(forwarded(broker))["record_bytes"])
     asyncio.run(_rival(broker, plans, "bare", size))
+    # A large market is planned only if its row is run.
     rows = {
         "forwarded": forwarded,
-        "bare": partial(_rival, plans=plans, name="bare", argument=size),
+        "bare": lambda b: _rival(b, plans, "bare", size),
         "ours": partial(_node, plans=plans),
-        "small_markets": partial(_node, plans=copies(planned(100), 1000), shuffled=True),
-        "ten_times": partial(_node, plans=copies(planned(10 * TASKS), COPIES // 10)),
-        "three_times": partial(_node, plans=copies(planned(3 * TASKS), round(COPIES / 3))),
+        "small_markets": lambda b: _node(b, copies(planned(100), 1000), shuffled=True),
+        "ten_times": lambda b: _node(b, copies(planned(10 * TASKS), COPIES // 10)),
+        "three_times": lambda b: _node(b, copies(planned(3 * TASKS), round(COPIES / 3))),
         "two_nodes": partial(_node, plans=copies(plan, COPIES, 2, (0, 1)), partitions=2, nodes=2),
-        "quix": partial(_rival, plans=plans[:4], name="quix", argument=market),
-        "faust": partial(_rival, plans=plans[:1], name="faust", argument=market),
+        "quix": lambda b: _rival(b, plans[:4], "quix", market, options.quix_path),
+        "faust": lambda b: _rival(b, plans[:1], "faust", market),
         "ours_paced": partial(_paced, plan=plans[0], bare_size=None),
         "bare_paced": partial(_paced, plan=plans[0], bare_size=size),
     }
-    runs = {name: [] for name in rows}
-    for _, (name, row) in itertools.product(range(ROUNDS), rows.items()):
-        runs[name].append(asyncio.run(row(broker)))
-        print(name, json.dumps(runs[name][-1]), file=sys.stderr, flush=True)
-    return runs
+    return in_turns(rows, broker, options)
 
 
 async def _node(broker, plans, partitions=1, nodes=1, **feeding):
@@ -71,17 +71,18 @@ async def _node(broker, plans, partitions=1, nodes=1, **feeding):
         }
 
 
-async def _rival(broker, plans, name, argument):
+async def _rival(broker, plans, name, *arguments):
     async with fresh_rig(broker) as rig:
-        rig.start_rival(name, argument)
+        rig.start_rival(name, *arguments)
         return await _feed(rig, plans)
 
 
 async def _feed(rig, plans, write_to=None, shuffled=False):
     inputs = [arrivals(plan) for plan in plans]
-    await rig.write(rig.packed([events[0] for events in inputs], write_to))
-    await rig.until_decided(len(plans))
-    events = list(itertools.chain.from_iterable(events[1:] for events in inputs))
+    for turn in range(_FIRST):
+        await rig.write(rig.packed([events[turn] for events in inputs], write_to))
+        await rig.until_decided(early := (turn + 1) * len(plans))
+    events = list(itertools.chain.from_iterable(events[_FIRST:] for events in inputs))
     if shuffled:
         random.Random(0).shuffle(events)
     target = await rig.committed() + len(events)
@@ -94,9 +95,9 @@ async def _feed(rig, plans, write_to=None, shuffled=False):
     await rig.until(done, pause=0.01)
     seconds, used = time.perf_counter() - started, rig.processor_seconds() - used
 
-    await rig.until_decided(len(plans) + len(events))
+    await rig.until_decided(early + len(events))
     decisions = await rig.all_decisions()
-    assert len(decisions) == len(plans) + len(events), "an arrival was decided twice"
+    assert len(decisions) == early + len(events), "an arrival was decided twice"
     return {
         "arrivals": len(events),
         "per_second": len(events) / seconds,
