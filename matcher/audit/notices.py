@@ -4,6 +4,7 @@ They name no event, only a time, which several events may share. So they are tak
 each as soon as it is right, and one that is not right by the end of its instant is a violation.
 """
 
+import math
 from collections import deque
 from collections.abc import Iterator
 
@@ -123,10 +124,11 @@ class Notices:
         yield from self.faults(record, stay.name, stay.worker.member.type)
         if stay.free <= 0:
             yield "capacity", f"it was assigned again, but takes {stay.worker.capacity}"
-        for given in record.tasks if self.ledger.market.accept_within else ():
+        for given in record.tasks:
             team = self.ledger.open_team(given.task)
-            if team is not None and team.task and team.task.closes_at <= record.time:
-                yield "eligibility", f"task {quoted(given.task)} was offered at its deadline"
+            left = team.task.closes_at - record.time if team and team.task else math.inf
+            if left < 0 or (left == 0 and self.ledger.market.accept_within):
+                yield "eligibility", f"task {quoted(given.task)} was offered too late"
 
     def _flag(self, record: Due, fault: str) -> None:
         if isinstance(record, Released):

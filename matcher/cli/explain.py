@@ -1,11 +1,16 @@
 """`matcher explain`"""
 
-import json
-from contextlib import suppress
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from matcher.cli.explained_worker import (
+    described,
+    event_fields,
+    read_attribute,
+    read_place,
+    waiting,
+)
 from matcher.cli.kafka import MarketName, with_connection
 from matcher.cli.options import AsJson, Utilities, register_utilities
 from matcher.errors import InputError, MatcherError, quoted
@@ -73,12 +78,14 @@ def command(
         "worker": worker,
         "type": kind,
         "skills": skill or None,
-        "place": None if place is None else _place(place),
+        "place": None if place is None else read_place(place),
         "radius_km": radius_km,
-        "attributes": dict(map(_attribute, attribute)) if attribute else None,
+        "attributes": dict(map(read_attribute, attribute)) if attribute else None,
         "quality": quality,
     }
-    fields = _fields(event) | {name: value for name, value in options.items() if value is not None}
+    fields = event_fields(event) | {
+        name: value for name, value in options.items() if value is not None
+    }
     if (arrival is None) == (event is None and not fields):
         raise InputError(
             "Say who the worker is: either with --arrival, or with --event or options like --skill."
@@ -90,7 +97,7 @@ def command(
     plan, state = status.detail
     for unknown in sorted(set(task or ()) - state.tasks.keys()):
         raise InputError(f"--task {quoted(unknown)} is not open. `matcher status` lists the tasks.")
-    who = _described(fields, state) if arrival is None else _waiting(arrival, plan, state)
+    who = described(fields, state) if arrival is None else waiting(arrival, plan, state)
     explanation = _explain(plan, state, who)
     shown = [entry for entry in explanation.tasks if not task or entry.task in task]
     if as_json:
@@ -101,73 +108,12 @@ def command(
         note(f"Offsets that no node has served yet, and that may change this: {status.lag:,}.")
 
 
-def _fields(event: str | None) -> dict[str, object]:
-    try:
-        fields = {} if event is None else json.loads(event)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"--event is not JSON ({error}). Give one object, in quotes.") from None
-    if not isinstance(fields, dict):
-        raise InputError('--event is no JSON object. Give one like {"skills": ["waiter"]}.')
-    return fields
-
-
-def _place(text: str) -> dict[str, float]:
-    try:
-        lat, lon = map(float, text.split(","))
-    except ValueError:
-        raise InputError(f"--place is {quoted(text)}. Write degrees, as in 45.76,4.83.") from None
-    return {"lat": lat, "lon": lon}
-
-
-def _attribute(text: str) -> tuple[str, object]:
-    """A value that JSON can read is a number, a boolean or quoted text. Any other is text."""
-    import msgspec
-
-    name, equals, value = text.partition("=")
-    if not (name and equals):
-        raise InputError(f"--attribute is {quoted(text)}. Write NAME=VALUE, as in rating=4.5.")
-    with suppress(msgspec.DecodeError, UnicodeError):
-        return name, msgspec.json.decode(value, type=bool | float | str)
-    return name, value
-
-
 def _no_state(market: str, status: str) -> str:
     problem = {
         "retired": "is retired. Publish a plan to start it again",
         "waiting": "has a plan that no node has adopted yet. Start one with `matcher run`",
     }.get(status, "is under a plan that cannot be read. Publish a new one")
     return f"Market {quoted(market)} {problem}."
-
-
-def _described(fields: dict[str, object], state: "State") -> "Arrival":
-    from matcher.model.event_reader import decode_event
-    from matcher.model.events import Arrival, Rejection
-
-    ignored: list[str] = []
-    value = json.dumps({"id": "(explained)", "market": state.market} | fields).encode()
-    read = decode_event(value, state.edition, ignored)
-    if isinstance(read, Rejection):
-        raise InputError(f"The worker cannot be read: {read.message}")
-    if not isinstance(read, Arrival) or read.market != state.market:
-        raise InputError(f"--event is no arrival in {quoted(state.market)}. Give one that is.")
-    if ignored:
-        note(f"Market {quoted(state.market)} has edition 1, which ignores {', '.join(ignored)}.")
-    return read
-
-
-def _waiting(arrival: str, plan: "Plan", state: "State") -> "Arrival":
-    from msgspec.structs import replace
-
-    if (wait := state.waits.get(arrival)) is None:
-        raise InputError(
-            f"Arrival {quoted(arrival)} does not wait in {quoted(state.market)}. "
-            "`matcher status` lists those that do. Describe any other worker with --event."
-        )
-    if not wait.free:
-        note(f"Arrival {quoted(arrival)} is full, so it takes a task only after a release.")
-    # A wait has all that its type gave it, and a later plan may have dropped the type.
-    known = any(entry.id == wait.arrival.type for entry in plan.market.workers)
-    return wait.arrival if known else replace(wait.arrival, type=None)
 
 
 def _explain(plan: "Plan", state: "State", who: "Arrival") -> "Explanation":

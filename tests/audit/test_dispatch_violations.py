@@ -114,6 +114,10 @@ def lose(**fields):
     return repeat("assignments", 0, **fields)
 
 
+def both(*plants):
+    return lambda history: [plant(history) for plant in plants]
+
+
 def settings(**changes):
     def plant(history):
         for key, plan in history.plans.items():
@@ -154,6 +158,24 @@ LIES = {
         "overlap",
         '"brunch" and "wedding"',
     ),
+    "double booked on arrival": (
+        both(
+            sent("open-move", task=job("move", "porter", EVENING, capacity=2)),
+            sent("old", worker="sue"),
+            rewrite("assignments", {"worker": "sue"}, arrival="old"),
+        ),
+        "overlap",
+        '"move" and "wedding"',
+    ),
+    "offered at the deadline": (
+        both(
+            sent("open-wedding", task=WEDDING | {"deadline": START + 15}),
+            assigned("ann", time=START + 15),
+        ),
+        "eligibility",
+        "offered too late",
+    ),
+    "worth nothing": (both(sent("dan1", quality=0), give("dan1", "waiter", 0)), "gain", "no pin"),
     "past the limit": (settings(worker_limit=1), "worker_limit", "past 1 open"),
     "free travel": (settings(cost_per_km=None), "gain", "but it adds 13"),
     "quality ignored": (sent("dan1", quality=0.5), "gain", "is 10, but it adds 5"),
@@ -223,7 +245,14 @@ def test_the_audit_catches(history, lie):
 
 @pytest.mark.parametrize(
     "lie",
-    ["unqualified", "an overfull role", "two roles", "offered again", "assigned after leaving"],
+    [
+        "unqualified",
+        "an overfull role",
+        "two roles",
+        "offered again",
+        "assigned after leaving",
+        "double booked on arrival",
+    ],
 )
 def test_after_old_records_are_deleted_it_still_catches(history, lie):
     history.delete_before("assignments", HOME, 1)
