@@ -139,12 +139,10 @@ class FullHistory(MarketCheck):
         self._ledger.take_file(market)
 
     def _close_overdue(self, state: State) -> None:
-        """A plan's task that is past its deadline may close at once, or with the next event."""
-        ledger = self._ledger
-        for team in list(ledger.teams.values()):
-            overdue = team.open and team.task and team.task.closes_at <= ledger.now
-            if overdue and team.id not in state.tasks:
-                ledger.close(team)
+        """In edition 1 such a task may close with its plan's adoption, or with the next event."""
+        for team in self._ledger.overdue():
+            if team.id not in state.tasks:
+                self._ledger.close(team)
 
     def _apply(
         self, types: WorkerTypes, event: Event, time: float, error: str | None, readable: bool

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import count
 
 from matcher.audit.rules import barred_by
-from matcher.audit.seating import Seating
+from matcher.audit.seating import SeatCheck
 from matcher.audit.teams import Held, Team
 from matcher.audit.workers import Worker
 from matcher.model.events import Arrival, Released, ReleaseReason, WaitEnd, WaitEnded
@@ -40,7 +40,7 @@ class Stay:
 
 class Ledger:
     def __init__(self, owed: Owed) -> None:
-        self.seating, self._owed = Seating(exact=True), owed
+        self.seating, self._owed = SeatCheck(exact=True), owed
         self.teams: dict[str, Team] = {}
         """Of the tasks that are open or under way, the last to have changed coming last."""
         self.waits: dict[str, Stay] = {}
@@ -76,6 +76,13 @@ class Ledger:
         changed = [listed[team.id] for team in still_open if team.id in listed]
         for task in changed + [task for task in market.tasks if task.id not in before]:
             self.put(task)
+        for team in self.overdue() if market.edition > 1 else ():
+            self.close(team)
+
+    def overdue(self) -> list[Team]:
+        """Only a plan can bring a task that is past its deadline."""
+        still_open = (team for team in self.teams.values() if team.open)
+        return [team for team in still_open if team.task and team.task.closes_at <= self.now]
 
     def put(self, task: Task) -> None:
         """Open a task, or replace one that is open or under way."""

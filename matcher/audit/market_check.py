@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from matcher.audit.findings import Findings, Rule
-from matcher.audit.seating import Fault, Seating
+from matcher.audit.seating import Fault, SeatCheck
 from matcher.audit.teams import Held, Team
 from matcher.audit.workers import Worker, WorkerTypes
 from matcher.errors import quoted
@@ -28,7 +28,7 @@ class MarketCheck(ABC):
     """One market's teams, rebuilt from the log."""
 
     exact: bool
-    seating: Seating
+    seating: SeatCheck
 
     def __init__(self, market: str, findings: Findings) -> None:
         self.market, self.findings = market, findings

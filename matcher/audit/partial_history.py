@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from matcher.audit.findings import Findings
 from matcher.audit.market_check import MarketCheck, Written
-from matcher.audit.seating import Seating
+from matcher.audit.seating import SeatCheck
 from matcher.audit.teams import Bookings, Held, Team
 from matcher.audit.workers import Worker
 from matcher.errors import quoted
@@ -33,7 +33,7 @@ class PartialHistory(MarketCheck):
     def __init__(self, market: str, findings: Findings, state: State | None) -> None:
         super().__init__(market, Findings())
         self._final, self._state = findings, state
-        self.seating = Seating(exact=False)
+        self.seating = SeatCheck(exact=False)
         self._lasting: dict[str, Task] = {}
         teams = state.teams.values() if state else ()
         self._stored = {(seat.task, seat.arrival) for team in teams for seat in team}

@@ -16,7 +16,7 @@ Fault = tuple[Rule, str]
 
 
 @dataclass
-class Seating:
+class SeatCheck:
     exact: bool
     """Whether the teams have all of their seats, and not only those seen since some point."""
     market: Market = field(default_factory=lambda: Market(""))

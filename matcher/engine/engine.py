@@ -114,6 +114,9 @@ class Engine:
             self._tasks.close(task, outcome)
         for task in changed:
             self._tasks.update(task, outcome)
+        for task in list(self._state.tasks.values()) if self._state.edition > 1 else ():
+            if task.closes_at <= self._state.progress.now:  # before those who wait could get it
+                self._tasks.close(task, outcome)
         for task in self._state.tasks.values() if self._state.waits else ():
             self._pool.rows.update(self._teams.rows_of(task))
         self._pool.settle(outcome)

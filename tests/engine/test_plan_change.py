@@ -1,8 +1,9 @@
 import pytest
 from msgspec.structs import replace
 
-from matcher.model.events import TaskClosed, TaskOpened
-from matcher.model.market import DIVERSITY, Task, WorkerType
+from matcher.engine import Engine, adopt, prepare
+from matcher.model.events import Arrival, TaskClosed, TaskOpened
+from matcher.model.market import DIVERSITY, Market, Task, WorkerType
 from matcher.planning.replan import replan
 from tests.playing import Player, planned, shop, tasks_of
 
@@ -68,3 +69,14 @@ def test_a_new_round_starts_afresh_and_releases_the_offers():
     player.adopt(replace(planned(shop()), round=1))
     assert (player.utility, open_tasks(player)) == (0, ["site", "logo"])
     assert player.released == [(offer.arrival, "site", "task_closed")]
+
+
+def test_a_plans_task_that_is_past_its_deadline_goes_to_nobody_who_waits():
+    def prepared(*tasks):
+        return prepare(planned(Market("m", tasks, edition=2), "greedy"))
+
+    engine = Engine(prepared())
+    engine.process([Arrival("a", "m", wait=500.0)], [100.0])
+    tasks = Task("past", value=9, deadline=50), Task("ahead", value=3, deadline=150)
+    _, (assigned,) = adopt(prepared(*tasks), engine.snapshot())
+    assert assigned.tasks[0].task == "ahead"

@@ -36,7 +36,10 @@ def dispatch_plan(number, rng, arrivals_a_minute, policy=None):
     market = {
         "market": f"market-{number}",
         "edition": 2,
-        "tasks": [_task(rng, f"listed-{n}") for n in rng.sample(range(8), 6)],
+        "tasks": [
+            _task(rng, f"listed-{n}") | _some(rng, {"deadline": 1}, 0.1)
+            for n in rng.sample(range(8), 6)
+        ],
         "utility": rng.choice(["coverage", "diversity"]),
         "cost_per_km": rng.choice([None, 0.2, 0.5]),
         "worker_limit": rng.choice([None, 1, 2, 3]),
