@@ -1,6 +1,6 @@
 """How good the teams are: `make bench-quality`, or name the tables to print.
 
-The shared markets are read from ../shared/markets, beside the checkout.
+The shared markets and logs are read from ../shared, beside the checkout.
 """
 
 import json
@@ -13,6 +13,7 @@ from statistics import mean
 from msgspec.structs import replace
 
 from benchmarks.markets import generated
+from benchmarks.traces import changed_logs, logs, shapes
 from matcher.files.market.load import load_market
 from matcher.files.runs import read_runs
 from matcher.model.market import DIVERSITY, Market, Window
@@ -99,7 +100,8 @@ def rolling() -> Rows:
 
 
 TABLES: dict[str, Callable[[], Rows]] = {
-    table.__name__: table for table in (shared, fresh, wrong_forecast, rolling)
+    table.__name__: table
+    for table in (shared, fresh, wrong_forecast, rolling, logs, changed_logs, shapes)
 }
 
 
@@ -108,8 +110,8 @@ def main() -> None:
         if name not in TABLES:
             sys.exit(f"There is no table {name!r}. Name some of {', '.join(TABLES)}.")
         print(f"\n{TABLES[name].__doc__}\n")
-        if name in ("shared", "wrong_forecast") and not SHARED.is_dir():
-            print("Not run: ../shared/markets is absent.")
+        if name in ("shared", "wrong_forecast", "logs", "changed_logs") and not SHARED.is_dir():
+            print("Not run: ../shared is absent.")
             continue
         for at, row in enumerate(TABLES[name]()):
             print(f"| {' | '.join(row)} |", flush=True)

@@ -6,7 +6,7 @@ import re
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -27,6 +27,24 @@ def kernel(function: Function) -> Function:
 def lean(function: Function) -> Function:
     """A kernel that makes no arrays, and so can do without atomic reference counts."""
     return _compile(function, _nrt=False)
+
+
+def frequent(function: Function) -> Function:
+    """A lean kernel that Python calls for single events, always with the same types.
+
+    Numba takes ten times longer to look at those types than to make the call, so after the first
+    it is not asked again. Other kernels cannot call it.
+    """
+    compiled: Any = lean(function)
+    entry: Callable[..., object]
+
+    def first(*arguments: object) -> object:
+        nonlocal entry
+        entry = compiled.compile(tuple(map(numba.typeof, arguments)))
+        return entry(*arguments)
+
+    entry = first
+    return cast(Function, wraps(function)(lambda *arguments: entry(*arguments)))
 
 
 def inner(function: Function) -> Function:

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from matcher.columnar.kernels import inner, lean
+from matcher.columnar.kernels import frequent, inner, lean
 from matcher.eligibility.layout import ANYWHERE, GONE, LEVELS, SMALLEST_CELL_KM, Listing
 from matcher.model.arrays import Ints, Row
 
@@ -16,7 +16,7 @@ ENTRIES, SEARCHES, _CELLS = range(3)
 COUNTERS = _CELLS + 1 + 64 * LEVELS
 
 
-@lean
+@frequent
 def file_role(roles: Listing, number: int) -> None:
     role = roles.rows[number]
     for at in range(role.first_filed, role.first_test):
@@ -28,7 +28,7 @@ def file_role(roles: Listing, number: int) -> None:
             _file(roles, _cell_of(role, level), number)
 
 
-@lean
+@frequent
 def file_worker(workers: Listing, number: int) -> None:
     worker = workers.rows[number]
     for at in range(worker.first_skill, worker.last_mark if worker.listed else worker.first_mark):

@@ -63,7 +63,8 @@ def judge(
     From `at` on, `links` gets the position of each of the role's needs that the worker meets.
     """
     r, w, keys = roles.rows[role], workers.rows[worker], workers.keys
-    if distance(r, w) > w.radius:
+    # The straight line is shorter, and rules most pairs out without an arc sine.
+    if w.radius < math.inf and (_chord(r, w) > w.radius + 1e-6 or distance(r, w) > w.radius):
         return TOO_FAR, at
     for required in range(r.first_required, r.first_filed):
         if _position(keys, w.first_skill, w.first_mark, roles.keys[required]) < 0:
@@ -118,10 +119,13 @@ def assess(
 @inner
 def distance(role: Row, worker: Row) -> float:
     """Along the great circle, in km. A side without a place is at no distance."""
-    chord = math.sqrt(
-        (role.x - worker.x) ** 2 + (role.y - worker.y) ** 2 + (role.z - worker.z) ** 2
-    )
+    chord = _chord(role, worker)
     return 2 * EARTH_KM * math.asin(min(1.0, chord / (2 * EARTH_KM))) if chord > 0 else 0.0
+
+
+@inner
+def _chord(role: Row, worker: Row) -> float:
+    return math.sqrt((role.x - worker.x) ** 2 + (role.y - worker.y) ** 2 + (role.z - worker.z) ** 2)
 
 
 @inner

@@ -216,7 +216,7 @@ class Engine:
         outcome: Outcome,
     ) -> None:
         for at, (event, time) in enumerate(zip(events, times, strict=True), first):
-            self._pass_time(time, outcome, tidy=(at - first) % 64 == 0)
+            self._pass_time(time, outcome, tidy=not (at - first) & 63)
             if rejection := self._apply(event, outcome):
                 outcome.rejections.append((at, rejection))
             if self._pool.rows or self._teams.touched:

@@ -14,7 +14,6 @@ from matcher.errors import MatcherError
 from matcher.model import limits
 from matcher.model.events import Arrival, Assignment, WaitEnd
 from matcher.model.market import Member
-from matcher.policies.layout import SUSPENDED
 
 LARGE_POOL = 500
 """With more waiting, a side that must act takes its own best edge, and no matching is solved."""
@@ -47,9 +46,8 @@ class Pool:
 
     def receive(self, arrival: Arrival, outcome: Outcome) -> list[Assignment]:
         """Decide an arrival, whose edges were just scored, with the others in mind."""
-        edges, now, given = self._teams.pairs.edges, self._progress.now, list[Assignment]()
-        wanted = edges["ceiling"] > 0
-        acts = (wanted & (edges["draw"] != SUSPENDED) if arrival.wait else wanted).any()
+        now, given = self._progress.now, list[Assignment]()
+        acts = self._teams.pairs.count and self._teams.pairs.best(1, bool(arrival.wait))
         self._replace(arrival, outcome)
         waiter = self.waiters.new(arrival, now, arrival.capacity or 1)
         if acts:

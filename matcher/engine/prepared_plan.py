@@ -40,9 +40,13 @@ class Prepared:
         return tables + 100 * int(self.graph.meets.nnz) + 1000 * len(self.plan.market.tasks)
 
     def row_of(self, task: Task) -> int | None:
-        """The first row of a task that is just as it was planned."""
-        row = self._rows.get(task.id)
-        return row if row is not None and self.board.tasks[row].same_as(task) else None
+        """The first row of a task that is as it was planned, but perhaps for its times."""
+        if (row := self._rows.get(task.id)) is None:
+            return None
+        planned = self.board.tasks[row]
+        if planned is not task:
+            planned = replace(planned, deadline=task.deadline, starts=task.starts, ends=task.ends)
+        return row if planned.same_as(task) else None
 
     @cached_property
     def _rows(self) -> dict[str, int]:

@@ -299,7 +299,7 @@ class Teams:
             for part in task.parts if self._pairs else ():
                 self.pairs.roles.add(task, part)
         else:
-            board.reopen(row, self._order, opened)
+            board.reopen(row, task, self._order, opened)
         self.rows[task.id], self._order = row, self._order + (len(task.roles) or 1)
         self._time(task, opened)
 

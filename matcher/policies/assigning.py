@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from matcher.columnar.kernels import inner, lean
+from matcher.columnar.kernels import frequent, inner, lean
 from matcher.eligibility.rules import overlap
 from matcher.model.arrays import Ints, Records, Row
 from matcher.policies.layout import (
@@ -186,14 +186,14 @@ def seat_all(arrays: Arrays, seats: Ints, first: int) -> None:
         _seat(arrays, arrays.tasks[seats[at, 0]], first + at, seats[at, 1], seats[at, 2])
 
 
-@lean
+@frequent
 def take_first(arrays: Arrays, run: Run) -> None:
     """Seat the run's one arrival on the first edge, whatever it is worth."""
     run.best[0] = 0
     settle(arrays, run, np.int64(0), np.int64(1), np.int64(0))  # type: ignore[arg-type]
 
 
-@lean
+@frequent
 def unseat(arrays: Arrays, number: int) -> float:
     """Free a seat, which the first edge describes, and return what its skills had added."""
     edge, seat, lost = arrays.edges[0], arrays.seats[number], 0.0
@@ -213,7 +213,7 @@ def unseat(arrays: Arrays, number: int) -> float:
     return lost
 
 
-@lean
+@frequent
 def open_task(
     arrays: Arrays,
     number: int,
@@ -229,7 +229,8 @@ def open_task(
     if needs >= 0:
         task.first_need = arrays.tasks[number - 1].last_need if number else 0
         task.last_need, task.table_kind = task.first_need + needs, LEARNED
-        task.kind, task.valued, task.exclusive, task.deadline = kind, valued, exclusive, deadline
+        task.kind, task.valued = kind, valued
+    task.exclusive, task.deadline = exclusive, deadline
     task.free, task.open, task.greedy_from = arrays.details[number].capacity, True, greedy_from
     task.newest, task.workers = -1, 0
     for need in range(task.first_need, task.last_need):
@@ -237,7 +238,7 @@ def open_task(
     refresh(arrays, np.int32(number))  # type: ignore[arg-type]
 
 
-@lean
+@frequent
 def close_tasks(tasks: Records, glances: Records, first: int, last: int) -> None:
     for number in range(first, last):
         tasks[number].open, tasks[number].free, glances[number].wanted = False, 0, 0

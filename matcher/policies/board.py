@@ -13,7 +13,7 @@ from matcher.policies.assigning import close_tasks, open_task, refresh_tasks
 from matcher.policies.layout import Arrays
 
 _KINDS = {COVERAGE: layout.COVERS, DIVERSITY: layout.DIVERSIFIES}
-_pack_detail = packing(layout.DETAIL).pack_into
+_DETAIL = packing(layout.DETAIL)
 _OFFERS_AT_THE_END = 2  # a task's last call leaves time for an answer, and for a second try
 
 
@@ -74,9 +74,10 @@ class Board:
             self._open(row, len(weights), kind, order + row - first, opened)
         return first
 
-    def reopen(self, first: int, order: int, opened: float) -> None:
-        """Open a task of the plan again, with nobody on it."""
-        for at in range(len(self.tasks[first].parts)):
+    def reopen(self, first: int, task: Task, order: int, opened: float) -> None:
+        """Open a task of the plan again, perhaps with other times, and with nobody on it."""
+        for at, part in enumerate(task.parts):
+            self.tasks[first + at], self.parts[first + at] = task, part
             self._open(first + at, -1, 0, order + at, opened)
 
     def close(self, first: int, count: int) -> None:
@@ -118,7 +119,7 @@ class Board:
             self.market.max_hold,
         )
         detail = self._detail(task, part, order, opened)
-        _pack_detail(bytes_of(arrays.details), row * layout.DETAIL.itemsize, *detail)
+        _DETAIL.pack_into(bytes_of(arrays.details), row * _DETAIL.size, *detail)
         deadline, greedy_from = float(task.closes_at), math.inf if hold is None else opened + hold
         open_task(
             arrays, row, needs, kind, bool(part.value), _is_exclusive(task), deadline, greedy_from

@@ -22,6 +22,7 @@ UNBOUNDED = 1 << 62
 MASK_BITS = 62
 EVERY_EDGE = 1 << MASK_BITS  # a bit that all edges' masks have
 SPARE = -(1 << 63)  # a bit that no edge's mask has
+LAST_RESORT = 1e-6  # of its gain: the least that a task with slots to spare scores
 ANONYMOUS = 0  # the hash of a worker who has no name
 SCRATCH = 4096
 SUSPENDED = -1.0

@@ -6,7 +6,8 @@ policies take them as they take a planned type's.
 
 import numpy as np
 
-from matcher.columnar.kernels import inner, lean
+from matcher.columnar.kernels import frequent, inner
+from matcher.columnar.prefetch import prefetch
 from matcher.eligibility.index import roles_near, workers_near
 from matcher.eligibility.layout import Listing
 from matcher.eligibility.rules import (
@@ -31,7 +32,7 @@ from matcher.policies.layout import (
 )
 
 
-@lean
+@frequent
 def find_tasks(
     view: Arrays, roles: Listing, workers: Listing, worker: int, cost: float, first: int, count: int
 ) -> tuple[int, int]:
@@ -40,9 +41,13 @@ def find_tasks(
     Returns the new count, and the reason to give if it is 0.
     """
     reason, at = NO_ELIGIBLE_TASK, _links_used(view, count)
-    for candidate in range(roles_near(roles, workers, worker, np.bool_(True))):
+    found = roles_near(roles, workers, worker, np.bool_(True))
+    for candidate in range(found):  # the rows lie far apart, so their loads are started together
+        prefetch(view.tasks, roles.found[candidate])
+        prefetch(roles.rows, roles.found[candidate])
+    for candidate in range(found):
         number = int(np.int64(roles.found[candidate]))
-        free = view.glances[number].wanted != 0 or view.tasks[number].free > 0
+        free = view.tasks[number].free > 0
         if number < first or not (free or (reason < TASKS_FULL and view.tasks[number].open)):
             continue
         rule, end = judge(roles, number, workers, worker, view.links, at)
@@ -56,7 +61,7 @@ def find_tasks(
     return count, reason
 
 
-@lean
+@frequent
 def copy_planned(
     view: Arrays, edges: Records, links: Records, roles: Listing, workers: Listing, bound: bool
 ) -> int:
@@ -80,7 +85,7 @@ def copy_planned(
     return count
 
 
-@lean
+@frequent
 def find_workers(view: Arrays, roles: Listing, workers: Listing, number: int, cost: float) -> int:
     """The edges of the workers who would add to a task. Each has the worker as its `profile`."""
     count = at = 0
@@ -97,7 +102,7 @@ def find_workers(view: Arrays, roles: Listing, workers: Listing, number: int, co
     return count
 
 
-@lean
+@frequent
 def find_pair(
     view: Arrays, roles: Listing, number: int, workers: Listing, worker: int, cost: float
 ) -> bool:
@@ -112,7 +117,7 @@ def find_pair(
     return bool(rule == FITS and view.tasks[number].free > 0)
 
 
-@lean
+@frequent
 def keep_best(view: Arrays, best: Floats, most: int, at_once: bool) -> int:
     """Move to the front the edges with the `most` highest positive ceilings, and any that tie.
 
@@ -133,7 +138,7 @@ def keep_best(view: Arrays, best: Floats, most: int, at_once: bool) -> int:
     return kept
 
 
-@lean
+@frequent
 def share_listed(view: Arrays, roles: Listing, workers: Listing) -> float:
     """Of the open tasks that the first worker fits, about the share that their lists allow."""
     fitting, allowed, first = 1.0, 0.5, int(np.int64(0))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from matcher.columnar.kernels import inner, lean
+from matcher.columnar.kernels import frequent, inner
 from matcher.model.arrays import Row
 from matcher.policies.assigning import is_member, settle
 from matcher.policies.greedy import largest_gains
@@ -74,7 +74,7 @@ def _takeable(arrays: Arrays, run: Run, arrival: Row, drawn: int) -> int:
     return count
 
 
-@lean
+@frequent
 def _decide(arrays: Arrays, run: Run) -> None:
     for at in range(len(run.arrivals)):
         arrival = run.arrivals[at]

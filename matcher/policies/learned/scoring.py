@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from matcher.columnar.kernels import inner, lean
+from matcher.columnar.kernels import frequent, inner
+from matcher.columnar.prefetch import prefetch
 from matcher.eligibility.layout import Listing
 from matcher.model.arrays import Row
-from matcher.policies.layout import CUSTOM, LEARNED, SUSPENDED, Arrays
+from matcher.policies.layout import CUSTOM, LAST_RESORT, LEARNED, SUSPENDED, Arrays
 from matcher.policies.learned.layout import KNOTS, STEPS, LearnedArrays
 from matcher.policies.learned.tables import build, is_exact, tracked
 
@@ -16,12 +17,15 @@ TRUST = 0.99
 _NEAR_ENOUGH = 0.95
 
 
-@lean
+@frequent
 def score_edges(
     view: Arrays, roles: Listing, sample: Listing, learned: LearnedArrays, now: float, left: float
 ) -> None:
     """Lower each edge's ceiling from its gain to gain + TRUST × (V after − V before)."""
     settings = learned.settings[0]
+    for at in range(view.profiles[0].last_edge):
+        prefetch(view.details, view.edges[at].task)
+        prefetch(learned.headers, view.edges[at].task)
     for at in range(view.profiles[0].last_edge):
         edge = view.edges[at]
         number = int(np.int64(edge.task))
@@ -45,6 +49,8 @@ def score_edges(
         before = _value(learned, table, slots, unmet, life)
         gain = edge.ceiling
         edge.ceiling += TRUST * (_value(learned, table, slots - 1, unmet & ~brought, life) - before)
+        if view.glances[number].wanted < 0:
+            edge.ceiling = max(edge.ceiling, LAST_RESORT * gain)
         unbeatable = min(gain - _NEAR_ENOUGH * table.best, edge.ceiling - settings.high_price) >= 0
         if task.deadline < math.inf and not unbeatable:
             edge.draw = SUSPENDED

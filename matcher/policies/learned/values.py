@@ -72,7 +72,7 @@ class LearnedValues:
         arrays = self._arrays
         if len(arrays.headers) < len(view.tasks):
             arrays = self._arrays = arrays._replace(headers=grown(arrays.headers, len(view.tasks)))
-        score_edges(view, roles, self._listing.arrays, arrays, now, left)
+        score_edges(view, roles, self._listing.arrays, arrays, float(now), float(left))
         if (epoch := arrays.settings.item(0)[0]) != self._epoch:
             self._make_room(epoch)
 

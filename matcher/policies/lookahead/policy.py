@@ -1,10 +1,11 @@
 """The default policy: score tasks by priced values, under a guard that keeps the paper's floor."""
 
 import math
+import threading
 
 import numpy as np
 
-from matcher.columnar.kernels import inner, lean
+from matcher.columnar.kernels import frequent, inner
 from matcher.model.arrays import Row
 from matcher.model.plan import Resolution
 from matcher.policies.assigning import gain_of, is_member, settle
@@ -21,14 +22,18 @@ AMPLE_SLACK = 50
 class Lookahead:
     def __init__(self, board: Board, resolution: Resolution, guarded: bool) -> None:
         self.values = ValueTables(board, resolution)
-        self.draws = guarded
+        self.draws, self._outlooks = guarded, threading.local()
 
     def outlook(self) -> Outlook:
-        values = self.values
-        per_log = (len(values.times) - 1) / math.log1p(values.last / values.knee)
-        return Outlook(
-            values.tables, len(values.times), values.knee, per_log, self.draws, np.empty(SCRATCH)
-        )
+        """One for each thread, since it has room for the kernels to work in."""
+        if (outlook := getattr(self._outlooks, "outlook", None)) is None:
+            values, count = self.values, len(self.values.times)
+            per_log = (count - 1) / math.log1p(values.last / values.knee)
+            outlook = Outlook(
+                values.tables, count, values.knee, per_log, self.draws, np.empty(SCRATCH)
+            )
+            self._outlooks.outlook = outlook
+        return outlook
 
     def decide(self, arrays: Arrays, run: Run) -> None:
         _decide(arrays, run, self.outlook())
@@ -77,14 +82,14 @@ def _chosen_score(arrays: Arrays, run: Run, outlook: Outlook, arrival: Row, coun
     return total
 
 
-@lean
+@frequent
 def _score(arrays: Arrays, run: Run, outlook: Outlook) -> None:
     for at in range(arrays.profiles[0].last_edge):
         edge = arrays.edges[at]
         edge.ceiling = score_of(arrays, outlook, edge, run.arrivals[0], np.bool_(True))  # type: ignore[arg-type]
 
 
-@lean
+@frequent
 def _decide(arrays: Arrays, run: Run, outlook: Outlook) -> None:
     tally = run.tally[0]
     for at in range(len(run.arrivals)):

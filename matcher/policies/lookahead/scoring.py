@@ -7,17 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matcher.columnar.kernels import inner
+from matcher.columnar.prefetch import prefetch
 from matcher.model.arrays import Floats, Row
 from matcher.policies.assigning import bar, cell, falloff, gain_of, is_member, rank
-from matcher.policies.layout import BY_SUBSET, COVERS, LEARNED, NO_TABLE, Arrays, Run
-from matcher.policies.lookahead.prefetch import prefetch
+from matcher.policies.layout import BY_SUBSET, COVERS, LAST_RESORT, LEARNED, NO_TABLE, Arrays, Run
 from matcher.policies.lookahead.rollout import rollout_score
 
 # A table by share knows what a slot is worth, and the rollout knows which skills will come anyway.
 # Their errors differ, so a mix beats either. These are the table's parts in it.
 _TRUST_IN_COVERAGE = 0.75
 _TRUST_IN_DIVERSITY = 0.5
-_LAST_RESORT = 1e-6  # of its gain: the least that a task with slots to spare scores
 
 
 class Outlook(NamedTuple):
@@ -72,13 +71,15 @@ def score_of(arrays: Arrays, outlook: Outlook, edge: Row, arrival: Row, priced: 
     task, gain = arrays.tasks[edge.task], gain_of(arrays, edge)
     if task.table_kind == LEARNED:
         score = edge.ceiling
-    elif arrival.time >= task.greedy_from:
+    elif arrival.time >= task.greedy_from or (
+        task.deadline < math.inf and arrival.time >= arrays.details[edge.task].last_call
+    ):
         return gain
     else:
         score = _planned_score(arrays, outlook, edge, gain, arrival, priced)
     # The guard's fallback must keep to the rollout, but a score of 0 leaves it free to choose.
     if arrays.glances[edge.task].wanted < 0 and (priced or score >= -1e-12 * gain):
-        score = max(score, _LAST_RESORT * gain)
+        score = max(score, LAST_RESORT * gain)
     return float(min(score, gain))
 
 
@@ -137,7 +138,7 @@ def _set_ceilings(arrays: Arrays, run: Run, outlook: Outlook, arrival: Row, pric
         adds = edge.mask & glance.wanted != 0
         before, after = glance.before * adds, _after(outlook, glance, edge)
         change = _at(outlook.tables, after, column) - _at(outlook.tables, before, column)
-        least = _LAST_RESORT * edge.ceiling * (glance.wanted < 0)
+        least = LAST_RESORT * edge.ceiling * (glance.wanted < 0)
         run.ceilings[at] = max(edge.ceiling + change * priced, least) * adds
     for at in range(len(edges)):
         top, highest = at if run.ceilings[at] > highest else top, max(run.ceilings[at], highest)
