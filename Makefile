@@ -1,5 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Kernels do not check their indices, so the tests that drive them run again with checks on.
+KERNEL_TESTS := tests/columnar tests/eligibility tests/engine tests/policies/learned \
+	tests/policies/lookahead tests/policies/test_rounding.py tests/planning/lp \
+	tests/offline/test_annealing.py tests/offline/test_dependent_rounding.py \
+	tests/kafka/test_decode.py tests/kafka/test_encode.py tests/node/test_dedup.py
 
 .PHONY: demo test lint soak bench bench-quality
 
@@ -10,6 +15,7 @@ test: .venv/.dev
 	sh tests/system-tools.sh
 	$(BIN)/python -m tests.set_up
 	$(BIN)/pytest -n 3 --dist loadfile
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -n 2 --dist loadfile $(KERNEL_TESTS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -10,18 +10,22 @@ if TYPE_CHECKING:
     from matcher.api import Matcher, backtest, load_market, load_plan, make_plan, simulate, solve
     from matcher.errors import InputError, MatcherError
     from matcher.model.events import Decision
-    from matcher.model.market import Market, Member, Task, WorkerType
+    from matcher.model.market import Market, Member, Role, Task, WorkerType
     from matcher.model.plan import Plan
+    from matcher.model.traits import Bounds, Place
     from matcher.model.utility import register_utility
 
 __all__ = [
+    "Bounds",
     "Decision",
     "InputError",
     "Market",
     "Matcher",
     "MatcherError",
     "Member",
+    "Place",
     "Plan",
+    "Role",
     "Task",
     "WorkerType",
     "backtest",
@@ -34,7 +38,15 @@ __all__ = [
 ]
 
 
-_HOMES = ("errors", "model.market", "model.utility", "model.events", "model.plan", "api")
+_HOMES = (
+    "errors",
+    "model.traits",
+    "model.market",
+    "model.utility",
+    "model.events",
+    "model.plan",
+    "api",
+)
 
 
 def __getattr__(name: str) -> object:

@@ -6,7 +6,8 @@ from typing import Any
 import msgspec
 
 from matcher.model.history import Sampled, copy_of
-from matcher.model.state import Change, Delta, Learned, SeatedInBulk, State, encode_state
+from matcher.model.state import Delta, State, encode_state
+from matcher.model.state_changes import Change, Learned, SeatedInBulk
 
 
 class ChangeLog:

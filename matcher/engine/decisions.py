@@ -12,7 +12,7 @@ from matcher.columnar.kernels import inner, lean
 from matcher.model.arrays import Bytes, Ints, Records
 from matcher.model.events import REASONS
 from matcher.model.plan import Plan
-from matcher.model.state import SeatedInBulk
+from matcher.model.state_changes import SeatedInBulk
 from matcher.policies.layout import Run
 
 _encode = msgspec.json.encode

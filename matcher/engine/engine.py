@@ -1,7 +1,5 @@
 """The engine of one market, which takes its events in order."""
 
-import math
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple, assert_never
 
@@ -24,7 +22,7 @@ from matcher.engine.teams import Teams
 from matcher.engine.timers import Timer, Timers
 from matcher.engine.waiters import Waiters
 from matcher.errors import quoted
-from matcher.model.arrays import Floats, Records
+from matcher.model.arrays import Floats
 from matcher.model.event_reader import decode_event, is_first_edition
 from matcher.model.events import (
     Accepted,
@@ -41,12 +39,10 @@ from matcher.model.events import (
 )
 from matcher.model.history import History
 from matcher.model.market import Task
-from matcher.model.plan import Plan, format_for
-from matcher.model.state import Delta, State
+from matcher.model.state import Delta, State, first_state
 from matcher.policies.layout import UNBOUNDED
 from matcher.policies.lookahead.rollout import rollout_value
 
-_LONGEST_RUN = 4096
 _SLACK_CELLS = 100_000  # that may lie unused, beyond three times those in use
 
 
@@ -70,7 +66,7 @@ class Engine:
 
     def __init__(self, prepared: Prepared, state: State | None = None) -> None:
         self.plan, self._prepared = prepared.plan, prepared
-        self._state = state or _first_state(self.plan)
+        self._state = state or first_state(self.plan)
         self._log = ChangeLog(self._state)
         self._learning = Learning(self.plan, self._log)
         self._lay_out()
@@ -164,19 +160,7 @@ class Engine:
 
     def slots_by_role(self) -> dict[str, tuple[int, int]]:
         """The filled and the free slots of the open tasks. Those without roles count under ""."""
-        arrays, board = self._teams.board.arrays, self._teams.board
-        rows = np.flatnonzero(arrays.tasks["open"])
-        free, capacity = arrays.tasks["free"][rows], arrays.details["capacity"][rows]
-        counts = zip(
-            (capacity - free).tolist(),
-            (free.clip(0) * (capacity < UNBOUNDED)).tolist(),
-            strict=True,
-        )
-        slots: dict[str, tuple[int, int]] = defaultdict(lambda: (0, 0))
-        for row, (filled, empty) in zip(rows.tolist(), counts, strict=True):
-            role = board.tasks[row].role_id(board.parts[row]) or ""
-            slots[role] = slots[role][0] + filled, slots[role][1] + empty
-        return dict(slots)
+        return self._teams.slots_by_role()
 
     def _lay_out(self) -> None:
         """Derive all else from the state. Doing so again drops what has left it since."""
@@ -315,54 +299,11 @@ class Engine:
             at = start
             while at < stop and self._takes_runs():
                 self._pass_time(float(clock[at]), outcome)
-                run = slice(at, self._end_of_run(clock, at, stop))
-                at += self._run(events[run], profiles[run], clock[run], at, outcome)
+                run = slice(at, self._runs_now().end(clock, at, stop, self.due))
+                at += self._runs_now().serve(events[run], profiles[run], clock[run], at, outcome)
                 self._state.progress.now = float(clock[at - 1])
         outcome.rejections.sort(key=lambda rejection: rejection[0])
 
     def _runs_now(self) -> Runs:
-        self._runs = self._runs or Runs(self._teams)
+        self._runs = self._runs or Runs(self._teams, self._tasks)
         return self._runs
-
-    def _end_of_run(self, clock: Floats, start: int, stop: int) -> int:
-        """A run ends before anything falls due, be it an offer that the run itself makes."""
-        stop = min(stop, start + _LONGEST_RUN)
-        due = min(self.due, clock[start] + (self.plan.market.accept_within or math.inf))
-        if due > clock[stop - 1]:
-            return stop
-        return max(start + 1, int(np.searchsorted(clock, due)))
-
-    def _run(
-        self, events: EventBatch, profiles: Records, times: Floats, first: int, outcome: Outcome
-    ) -> int:
-        """Take some leading events of a run of arrivals and acceptances, and return how many.
-
-        No decision depends on an acceptance, so the arrivals can go first, all together.
-        """
-        if runs.AN_ACCEPTANCE not in profiles:
-            self._runs_now().decide(events, profiles, times, outcome)
-            return len(events)
-        arrivals, acceptances = runs.apart(events)
-        if arrivals:
-            at = np.array(arrivals)
-            self._runs_now().decide(events[at], profiles[at], times[at], outcome)
-        for place, event in acceptances.items():
-            if rejection := self._tasks.answer(event, outcome):
-                outcome.rejections.append((first + place, rejection))
-        return len(arrivals) + len(acceptances)
-
-
-def _first_state(plan: Plan) -> State:
-    market, tasks = plan.market, {task.id: task for task in plan.market.tasks}
-    return State(
-        format=format_for(market),
-        market=market.name,
-        round=plan.round,
-        plan=plan.id,
-        origin=plan.origin,
-        utility=market.utility,
-        tasks=tasks,
-        listed=list(tasks),
-        edition=market.edition,
-        history=market.history and market.history.copy(),
-    )

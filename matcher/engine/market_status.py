@@ -9,7 +9,8 @@ from msgspec import Struct
 from matcher.engine.pace import outlook
 from matcher.model.market import Role, Task
 from matcher.model.plan import Plan
-from matcher.model.state import Seat, State
+from matcher.model.state import State
+from matcher.model.state_changes import Seat
 from matcher.model.traits import skill_key
 from matcher.model.utility import skill_counts
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from matcher.eligibility.pair import assess_pair
+from matcher.eligibility.lone_pair import assess_pair
 from matcher.engine import pace
 from matcher.engine.learning import Learning
 from matcher.engine.outcome import Outcome
@@ -12,7 +12,7 @@ from matcher.engine.pairs import Pick
 from matcher.engine.teams import Teams
 from matcher.model.events import Arrival, Assigned, Assignment
 from matcher.model.market import Member
-from matcher.model.state import Seat, Terms
+from matcher.model.state_changes import Seat, Terms
 from matcher.model.traits import Traits
 from matcher.policies.layout import CUSTOM
 from matcher.policies.lookahead.policy import Lookahead

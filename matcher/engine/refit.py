@@ -6,12 +6,13 @@ from contextlib import suppress
 
 from msgspec.structs import replace
 
-from matcher.eligibility.pair import assess_pair
+from matcher.eligibility.lone_pair import assess_pair
 from matcher.eligibility.rules import FITS, overlap
 from matcher.engine.people import People
 from matcher.errors import MatcherError
 from matcher.model.market import Market, Task
-from matcher.model.state import Seat, Terms, person_of
+from matcher.model.state import person_of
+from matcher.model.state_changes import Seat, Terms
 from matcher.model.traits import Traits
 from matcher.model.utility import team_value
 

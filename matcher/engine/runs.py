@@ -1,5 +1,6 @@
 """Consecutive plain arrivals in a fixed market, decided in one call and never made objects."""
 
+import math
 from collections.abc import Sequence
 from itertools import repeat
 
@@ -12,10 +13,11 @@ from matcher.engine import pace
 from matcher.engine.decision_size import always_fits
 from matcher.engine.decisions import Decisions
 from matcher.engine.outcome import Outcome
+from matcher.engine.task_events import TaskEvents
 from matcher.engine.teams import Teams
 from matcher.model.arrays import Floats, Records
 from matcher.model.events import Accepted
-from matcher.model.state import SeatedInBulk
+from matcher.model.state_changes import SeatedInBulk
 from matcher.policies import layout
 from matcher.policies.assigning import measure
 from matcher.policies.layout import Run
@@ -25,12 +27,14 @@ NOT_IN_A_RUN, AN_ACCEPTANCE = -1, -2
 SHORTEST_RUN = 8
 """Fewer arrivals are decided sooner one by one."""
 
+_LONGEST_RUN = 4096
 _MOST_OUTPUT = 1_000_000  # picks and needs per call of the policy
 _encode_lines = msgspec.json.Encoder().encode_lines
 
 
 class Runs:
-    def __init__(self, teams: Teams) -> None:
+    def __init__(self, teams: Teams, tasks: TaskEvents) -> None:
+        self._answer = tasks.answer
         self._teams, self._plan = teams, teams.prepared.plan
         self._expected = pace.forecast_of(self._plan)
         workers, members = self._plan.market.workers, teams.prepared.types.members
@@ -51,10 +55,36 @@ class Runs:
         profiles[events.kinds == ACCEPTANCE] = AN_ACCEPTANCE
         return profiles
 
-    def decide(
+    def end(self, clock: Floats, start: int, stop: int, due: float) -> int:
+        """A run ends before anything falls due, be it an offer that the run itself makes."""
+        stop = min(stop, start + _LONGEST_RUN)
+        due = min(due, clock[start] + (self._plan.market.accept_within or math.inf))
+        if due > clock[stop - 1]:
+            return stop
+        return max(start + 1, int(np.searchsorted(clock, due)))
+
+    def serve(
+        self, events: EventBatch, profiles: Records, times: Floats, first: int, outcome: Outcome
+    ) -> int:
+        """Take some leading events of a run of arrivals and acceptances, and return how many.
+
+        No decision depends on an acceptance, so the arrivals can go first, all together.
+        """
+        if AN_ACCEPTANCE not in profiles:
+            self._decide_all(events, profiles, times, outcome)
+            return len(events)
+        arrivals, acceptances = _apart(events)
+        if arrivals:
+            at = np.array(arrivals)
+            self._decide_all(events[at], profiles[at], times[at], outcome)
+        for place, event in acceptances.items():
+            if rejection := self._answer(event, outcome):
+                outcome.rejections.append((first + place, rejection))
+        return len(arrivals) + len(acceptances)
+
+    def _decide_all(
         self, events: EventBatch, profiles: Records, times: Floats, outcome: Outcome
     ) -> None:
-        """Nothing may fall due among these arrivals."""
         arrivals = np.zeros(len(profiles), layout.ARRIVAL)
         arrivals["profile"], arrivals["time"] = profiles, times
         arrivals["worker"] = events.worker_hashes
@@ -117,7 +147,7 @@ def long_runs(profiles: Records) -> list[tuple[int, int]]:
     return list(zip((breaks[long] + 1).tolist(), breaks[long + 1].tolist(), strict=True))
 
 
-def apart(run: EventBatch) -> tuple[Sequence[int], dict[int, Accepted]]:
+def _apart(run: EventBatch) -> tuple[Sequence[int], dict[int, Accepted]]:
     """The arrivals and the acceptances by place, up to any arrival that was accepted too early."""
     arrivals, acceptances, named = [], {}, set()
     for at, (kind, name) in enumerate(zip(run.kinds.tolist(), run.ids(), strict=True)):

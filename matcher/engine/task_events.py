@@ -22,7 +22,8 @@ from matcher.model.events import (
     TaskClosed,
 )
 from matcher.model.market import Member, Task
-from matcher.model.state import Seat, person_of
+from matcher.model.state import person_of
+from matcher.model.state_changes import Seat
 from matcher.model.utility import find_utility
 from matcher.model.validation import task_problems
 

@@ -1,23 +1,23 @@
 """Keeps a market's tasks and teams in step: in its state, on its board and among its timers."""
 
-import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from itertools import count
 
 import numpy as np
 
 from matcher.columnar.event_batch import worker_hash
 from matcher.engine import timers
 from matcher.engine.changes import ChangeLog
-from matcher.engine.pairs import Pairs, Pick
+from matcher.engine.open_tasks import OpenTasks
+from matcher.engine.pairs import Pick
 from matcher.engine.people import People
 from matcher.engine.prepared_plan import Prepared
 from matcher.engine.seats import SeatNumbers
 from matcher.engine.timers import Timers
 from matcher.errors import MatcherError
 from matcher.model.market import Member, Task
-from matcher.model.state import (
+from matcher.model.state import person_of
+from matcher.model.state_changes import (
     Closed,
     Confirmed,
     Opened,
@@ -28,58 +28,28 @@ from matcher.model.state import (
     Started,
     Unseated,
     Updated,
-    person_of,
 )
 from matcher.model.traits import Traits, skill_key
 from matcher.model.utility import BUILT_IN, team_value
-from matcher.policies.assigning import refresh_tasks, seat_all
+from matcher.policies.assigning import seat_all
+from matcher.policies.task_rows import refresh_tasks
 
 
-class Teams:
-    """It is built from the state alone. Building it again drops what closed tasks left behind."""
-
+class Teams(OpenTasks):
     def __init__(self, prepared: Prepared, log: ChangeLog, timers: Timers) -> None:
-        self.prepared, self.market = prepared, prepared.plan.market
-        self.log, self.state, self._timers = log, log.state, timers
-        self.board = prepared.board.copy()
-        self.rows: dict[str, int] = {}
-        """The first row of each task that is open or under way."""
+        super().__init__(prepared, log, timers)
         self.people = (
             People(self.state, self.market.worker_limit) if self.state.edition > 1 else None
         )
         self.touched: set[str] = set()
         """People whose commitments have changed. Whoever needs to know empties it."""
-        self.unplanned = self.filled = self.pending = 0
-        """Open tasks that the plan did not foresee, the open tasks' seats, and offers."""
-        self._calls = self.people is not None and prepared.plan.policy == "lookahead"
+        self.filled = self.pending = 0
+        """The open tasks' seats, and the offers among them."""
         self._notes_freed = self.people is not None or self.market.max_hold is not None
         self._seats: dict[str, SeatNumbers] = defaultdict(SeatNumbers)
         self._unfiled_from: list[int] = []
-        self._pairs: Pairs | None = None
-        self._order = 0
-        self._lay_tasks()
         self._lay_teams(self.state.teams)
-
-    @property
-    def size(self) -> int:
-        return 8 * len(self.board.tasks) + len(self.board.skills) + self.board.seats
-
-    @property
-    def pairs(self) -> Pairs:
-        """A market whose arrivals are all plain never needs them."""
-        if self._pairs is None:
-            board = self.board
-            closed = np.flatnonzero(~board.arrays.tasks["open"][board.planned : len(board.tasks)])
-            cost = self.market.cost_per_km or 0.0
-            self._pairs = Pairs(board, (closed + board.planned).tolist(), float(cost))
-        return self._pairs
-
-    def rows_of(self, task: Task) -> range:
-        return range(self.rows[task.id], self.rows[task.id] + (len(task.roles) or 1))
-
-    def row_of(self, task: Task, role: str | None) -> int:
-        at = next(at for at, part in enumerate(task.roles) if part.id == role) if role else 0
-        return self.rows[task.id] + at
+        self._hold_freed(self.state.freed)
 
     def team(self, task: str) -> Sequence[Seat]:
         self.file_seats()
@@ -177,6 +147,7 @@ class Teams:
         self._seats.pop(task.id, None)
         self._lay(task)
         self._lay_teams([task.id] if team else [])
+        self._hold_freed([task.id])
         if self.people:
             for seat in team:
                 self.people.hold(person_of(seat.worker, seat.arrival), task)
@@ -201,26 +172,8 @@ class Teams:
         self._seats.pop(task.id, None)
         del self.rows[task.id]
 
-    def stop_offering(self, task: Task) -> None:
-        """It is about to close."""
-        self.board.close(self.rows[task.id], len(task.parts))
-
-    def rows_called(self, tasks: Iterable[Task], time: float) -> list[int]:
-        """Those for which this is the last call, or the end of `max_hold`."""
-        greedy_from = self.board.arrays.tasks["greedy_from"]
-        rows = [
-            row
-            for task in tasks
-            for row in self.rows_of(task)
-            if time in (self.board.last_call(task), greedy_from[row])
-        ]
-        return list(dict.fromkeys(rows))
-
     def has_member(self, task: str, worker: str | None) -> bool:
         return worker is not None and any(seat.worker == worker for seat in self.team(task))
-
-    def opened(self, task: str) -> float:
-        return self.state.opened.get(task, self.state.progress.began or 0.0)
 
     def members(self, row: int) -> list[Member]:
         task = self.board.tasks[row]
@@ -255,30 +208,6 @@ class Teams:
             self.pending += 1
             self._timers.add(seat.expires, timers.OFFER, seat.task, (number, seat))
 
-    def _free_since(self, row: int, taking: bool = False) -> float | None:
-        """Tell the board since when the row's oldest free slot is so. Slots fill oldest first.
-
-        If one was just taken that had been released, returns when that was.
-        """
-        task = self.board.tasks[row]
-        role, freed = task.role_id(self.board.parts[row]), self.state.freed.get(task.id, [])
-        free, taken = self.board.arrays.tasks["free"].item(row), None
-        if (taking and free < len(freed)) or self.market.max_hold is not None:
-            ours = [slot for slot in freed if slot[0] == role] if task.roles else freed
-            since = ours[-free][1] if 0 < free <= len(ours) else self.opened(task.id)
-            if taking and 0 <= free < len(ours):
-                taken = freed.pop(freed.index(ours[0]))[1]
-                self.log.freed.add(task.id)
-                if not freed:
-                    del self.state.freed[task.id]
-            self.board.hold_since(row, since)
-        return taken
-
-    def _call_after_hold(self, task: Task, since: float) -> None:
-        hold = self.market.max_hold
-        if self._calls and hold and self.state.progress.now < since + hold < task.closes_at:
-            self._timers.add(since + hold, timers.CALL, task.id, task)
-
     def _take_off(self, task: Task) -> None:
         rows, team = self.rows_of(task), self.team(task.id)
         if self.people:
@@ -290,48 +219,6 @@ class Teams:
                 self.unplanned -= 1
                 for row in rows if self._pairs else ():
                     self.pairs.roles.remove(row)
-
-    def _lay(self, task: Task) -> None:
-        board, opened = self.board, self.opened(task.id)
-        row = self.prepared.row_of(task) if board.planned else None
-        if row is None:
-            row, self.unplanned = board.add(task, self._order, opened), self.unplanned + 1
-            for part in task.parts if self._pairs else ():
-                self.pairs.roles.add(task, part)
-        else:
-            board.reopen(row, task, self._order, opened)
-        self.rows[task.id], self._order = row, self._order + (len(task.roles) or 1)
-        self._time(task, opened)
-
-    def _time(self, task: Task, opened: float) -> None:
-        if (deadline := task.closes_at) < math.inf:
-            self._timers.add(deadline, timers.DEADLINE, task.id, task)
-            if self._calls and self.state.progress.now < (call := self.board.last_call(task)):
-                self._timers.add(call, timers.CALL, task.id, task)
-        if self.market.max_hold:
-            for since in (opened, *(time for _, time in self.state.freed.get(task.id, ()))):
-                self._call_after_hold(task, since)
-
-    def _lay_tasks(self) -> None:
-        state, board, planned = self.state, self.board, self.prepared.graph.market.tasks
-        state.file_seats()
-        untimed = self.market.max_hold is None and not (state.opened or state.under_way)
-        alike = len(state.tasks) == len(planned) == board.planned
-        if (
-            untimed and alike and all(map(Task.same_as, state.tasks.values(), planned))
-        ):  # as in most fixed markets, which may be huge
-            self.rows, self._order = dict(zip(state.tasks, count())), board.planned
-            board.arrays.details["opened"] = state.progress.began or 0.0
-            for task in state.tasks.values():
-                self._time(task, 0.0)
-            return
-        board.close(0, board.planned)
-        for task in state.tasks.values():
-            self._lay(task)
-        for task in state.under_way.values():
-            self.rows[task.id] = row = board.add(task, 0, 0.0)
-            board.close(row, len(task.parts))
-            self._timers.add(task.span[1], timers.END, task.id, task)
 
     def _lay_teams(self, tasks: Iterable[str]) -> None:
         board, types, seats = self.board, self.prepared.types, list[tuple[int, int, int]]()
@@ -355,6 +242,3 @@ class Teams:
             counts[firsts[row] : firsts[row] + len(meeting)] = meeting
         if held:
             refresh_tasks(board.arrays, min(held), max(held) + 1)
-        for task_id in self.state.freed if self.market.max_hold is not None else ():
-            for row in self.rows_of(self.state.task(task_id)):
-                self._free_since(row)

@@ -9,7 +9,8 @@ from matcher.engine.outcome import Outcome
 from matcher.engine.teams import Teams
 from matcher.engine.timers import Timers
 from matcher.model.events import Arrival, WaitEnd, WaitEnded
-from matcher.model.state import Unwaited, Wait, WaitChanged, Waited, person_of
+from matcher.model.state import person_of
+from matcher.model.state_changes import Unwaited, Wait, WaitChanged, Waited
 
 
 @dataclass(slots=True, eq=False)

@@ -94,7 +94,7 @@ class Task(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
         return epoch(self.starts), epoch(self.ends)
 
     @property
-    def parts(self) -> "tuple[Role, ...] | tuple[Task]":
+    def parts(self) -> "tuple[Role | Task, ...]":
         """Its roles. A task without any is its own only role."""
         return self.roles or (self,)
 

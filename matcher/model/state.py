@@ -3,77 +3,45 @@
 A delta records effects and not events, so reading it back needs no policy, plan or utility.
 """
 
-from collections.abc import Iterable
-from itertools import repeat
-from typing import Annotated, Any, TypeVar, assert_never
+from typing import TypeVar, assert_never
 
 import msgspec
-from msgspec import Meta, Struct
+from msgspec import Struct
 
 from matcher.errors import MatcherError, printable
-from matcher.model.events import Arrival
 from matcher.model.formats import check_format
-from matcher.model.history import Count, History, Sampled, Volume
-from matcher.model.market import COVERAGE, Edition, Member, Task
-from matcher.model.traits import Traits
+from matcher.model.history import Count, History
+from matcher.model.market import COVERAGE, Edition, Task
+from matcher.model.plan import Plan, format_for
+from matcher.model.state_changes import (
+    Change,
+    Closed,
+    Confirmed,
+    Finite,
+    Freed,
+    Learned,
+    Opened,
+    Positive,
+    Refused,
+    Seat,
+    Seated,
+    SeatedInBulk,
+    Started,
+    Unseated,
+    Unwaited,
+    Updated,
+    Wait,
+    WaitChanged,
+    Waited,
+)
 
 STATE_FORMAT = 2
 """The newest. A market's state has the format of its plan, and what format 1 has gained since its
 release lies in fields that older nodes ignore."""
 
-Finite = Annotated[float, Meta(ge=-1e300, le=1e300)]
-Positive = Annotated[float, Meta(ge=0, le=1e18)]
-
-_COLUMN_DECODERS: list[msgspec.json.Decoder[Any]] = [
-    msgspec.json.Decoder(kind) for kind in (str, str, str | None, Member, Finite)
-]
-
 
 class StateError(MatcherError):
     """Stored state is damaged, or comes from a newer release."""
-
-
-class Terms(Struct, frozen=True, array_like=True, gc=False):
-    """How a seat was given in edition 2, which says if it still fits when its task changes."""
-
-    role: str | None
-    value: Finite
-    """What the pair is worth apart from the task's utility."""
-    traits: Traits
-    listed: bool = False
-    """Whether the worker had named the task."""
-    pinned: bool = False
-
-
-class Seat(Struct, frozen=True, array_like=True, gc=False):
-    """An assignment that holds a slot. It is a pending offer for as long as it `expires`."""
-
-    task: str
-    arrival: str
-    worker: str | None
-    member: Member
-    gain: Finite
-    expires: Positive | None
-    terms: Terms | None = None
-
-    @property
-    def role(self) -> str | None:
-        return None if self.terms is None else self.terms.role
-
-
-class Wait(Struct, frozen=True, array_like=True, gc=False):
-    """An arrival that stays available, with all that its type gave it spelled out."""
-
-    arrival: Arrival
-    since: Positive
-    until: Positive
-    free: Count
-    """How many more tasks it may take."""
-    sampled: bool = False
-
-
-Freed = list[tuple[str | None, Positive]]
-"""A task's slots that were released and are still free: the role and the time, oldest first."""
 
 
 class Progress(Struct):
@@ -101,93 +69,6 @@ class Progress(Struct):
     closed: Count = 0
     closed_short: Count = 0
     """Of the tasks `closed` and not cancelled, those that had a free slot."""
-
-
-class Seated(Struct, array_like=True, tag=0):
-    seats: list[Seat]
-
-
-class Unseated(Struct, array_like=True, tag=1):
-    task: str
-    position: Count
-
-
-class Confirmed(Struct, array_like=True, tag=2):
-    task: str
-    position: Count
-
-
-class Opened(Struct, array_like=True, tag=3):
-    task: Task
-    at: Positive | None = None
-
-
-class Closed(Struct, array_like=True, tag=4):
-    task: str
-
-
-class SeatedInBulk(Struct, array_like=True, tag=5, gc=False):
-    """Seats that are not offers, as columns of JSON Lines, which spares a node an object each."""
-
-    tasks: bytes
-    arrivals: bytes
-    workers: bytes
-    members: bytes
-    gains: bytes
-
-    def seats(self, expiries: Iterable[float] | None = None) -> list[Seat]:
-        lines = zip(_COLUMN_DECODERS, msgspec.structs.astuple(self), strict=True)
-        columns = [decoder.decode_lines(text) for decoder, text in lines]
-        if len(set(map(len, columns))) > 1:
-            raise ValueError("the columns of some seats differ in length")
-        expires: Iterable[float | None] = repeat(None) if expiries is None else expiries
-        return list(map(Seat, *columns, expires))
-
-
-class Updated(Struct, array_like=True, tag=6):
-    """The task, which may have been under way, is open anew with this team."""
-
-    task: Task
-    team: list[Seat]
-
-
-class Started(Struct, array_like=True, tag=7):
-    """The task closed, but its team stays booked until it ends."""
-
-    task: str
-
-
-class Refused(Struct, array_like=True, tag=8):
-    task: str
-    person: str
-
-
-class Waited(Struct, array_like=True, tag=9):
-    wait: Wait
-
-
-class WaitChanged(Struct, array_like=True, tag=10):
-    arrival: str
-    free: Count
-    sampled: bool
-
-
-class Unwaited(Struct, array_like=True, tag=11):
-    arrival: str
-
-
-Change = (
-    (Seated | SeatedInBulk | Unseated | Confirmed | Opened | Closed)
-    | (Updated | Started | Refused | Waited | WaitChanged | Unwaited)  # from format 2 on
-)
-
-
-class Learned(Struct, array_like=True):
-    """Arrivals to add to the sample, how many then to drop from its start, and the new volume."""
-
-    added: list[Sampled]
-    dropped: Count
-    volume: Volume
 
 
 class Delta(Struct, kw_only=True):
@@ -369,3 +250,19 @@ def _holds_together(state: State) -> bool:
 def _fits(task: Task, team: list[Seat]) -> bool:
     roles = set(map(task.role_id, task.parts))
     return bool(team) and all(seat.task == task.id and seat.role in roles for seat in team)
+
+
+def first_state(plan: Plan) -> State:
+    market, tasks = plan.market, {task.id: task for task in plan.market.tasks}
+    return State(
+        format=format_for(market),
+        market=market.name,
+        round=plan.round,
+        plan=plan.id,
+        origin=plan.origin,
+        utility=market.utility,
+        tasks=tasks,
+        listed=list(tasks),
+        edition=market.edition,
+        history=market.history and market.history.copy(),
+    )

@@ -25,7 +25,7 @@ from matcher.node.logging import log
 from matcher.node.metrics import Metrics
 from matcher.node.partition_loop import PartitionLoop, Shared
 from matcher.node.plan_cache import PlanCache
-from matcher.node.progress import Job, PartitionJob, Progress
+from matcher.node.progress import Job, PartitionJob, PartitionProgress
 from matcher.node.takeover import check_partitions, take
 from matcher.node.ticks import keep_time
 from matcher.node.tuning import tune_process
@@ -53,7 +53,7 @@ class NodeSettings:
 
 class Node:
     def __init__(self, connection: Connection, settings: NodeSettings) -> None:
-        self.metrics, self.progress = Metrics(), Progress()
+        self.metrics, self.progress = Metrics(), PartitionProgress()
         self._connection, self._settings = connection, settings
         self._loop: asyncio.AbstractEventLoop | None = None
         self._shared: Shared | None = None

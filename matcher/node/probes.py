@@ -12,12 +12,12 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 
 from matcher.errors import MatcherError, printable
 from matcher.node.metrics import Metrics
-from matcher.node.progress import Progress
+from matcher.node.progress import PartitionProgress
 
 
 class Probed(Protocol):
     metrics: Metrics
-    progress: Progress
+    progress: PartitionProgress
 
     def stuck(self) -> bool: ...
 

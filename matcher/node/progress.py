@@ -122,7 +122,7 @@ class PartitionJob(Job):
         )
 
 
-class Progress:
+class PartitionProgress:
     """All of a node's jobs. A Prometheus collector."""
 
     def __init__(self) -> None:

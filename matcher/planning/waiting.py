@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from matcher.eligibility.graph import build_graph
 from matcher.errors import InputError
 from matcher.model.market import WorkerType
-from matcher.model.state import Wait
+from matcher.model.state_changes import Wait
 from matcher.planning.lp.online_lp import relax
 from matcher.planning.lp.online_problem import OnlineProblem
 

@@ -9,8 +9,8 @@ from matcher.eligibility.graph import Graph
 from matcher.model.arrays import Floats, Ints, bytes_of, grown, packing
 from matcher.model.market import COVERAGE, DIVERSITY, Market, Role, Task
 from matcher.policies import layout
-from matcher.policies.assigning import close_tasks, open_task, refresh_tasks
 from matcher.policies.layout import Arrays
+from matcher.policies.task_rows import close_tasks, open_task, refresh_tasks
 
 _KINDS = {COVERAGE: layout.COVERS, DIVERSITY: layout.DIVERSIFIES}
 _DETAIL = packing(layout.DETAIL)

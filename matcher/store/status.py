@@ -12,7 +12,8 @@ from matcher.kafka.protocol import Link
 from matcher.kafka.topics import find_topics
 from matcher.model.market import Task
 from matcher.model.plan import Plan
-from matcher.model.state import Seat, State
+from matcher.model.state import State
+from matcher.model.state_changes import Seat
 from matcher.store.plan_index import PlanIndex
 from matcher.store.plan_topic import open_plans, unknown_market
 from matcher.store.state_reader import read_state

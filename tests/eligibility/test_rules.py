@@ -6,7 +6,7 @@ import pytest
 
 from matcher.eligibility.graph import build_graph
 from matcher.eligibility.listings import WorkerListing
-from matcher.eligibility.pair import assess_pair
+from matcher.eligibility.lone_pair import assess_pair
 from matcher.eligibility.rules import FITS, RULES
 from matcher.model.market import Market, Task, WorkerType
 from matcher.model.traits import Bounds, Place

@@ -16,7 +16,7 @@ from matcher.planning.lp.edge_lp import EdgeLP, Flags, incidence, totals
 from matcher.planning.lp.online_problem import OnlineProblem, Relaxation
 from matcher.planning.lp.solvers import solve_linear
 from matcher.planning.lp.standard_form import LinearProgram
-from matcher.planning.lp.team_search import Candidates, Effort, Team, Teams
+from matcher.planning.lp.team_search import Candidates, Effort, Team, TeamSearch
 
 FEW_TEAMS = 100
 
@@ -28,7 +28,7 @@ _LONGEST_SEARCH = 15_000
 
 
 class ConfigurationLP:
-    def __init__(self, lp: EdgeLP, tasks: Sequence[Teams], effort: Effort) -> None:
+    def __init__(self, lp: EdgeLP, tasks: Sequence[TeamSearch], effort: Effort) -> None:
         self.lp, self.tasks, self.effort = lp, tasks, effort
         self._whole = not effort.late  # otherwise there was no time to gather every task
         self._edges = np.concatenate([np.zeros(0, np.int64), *(t.candidates.edges for t in tasks)])

@@ -12,7 +12,7 @@ from matcher.planning.lp.diverse_teams import DiverseTeams
 from matcher.planning.lp.edge_lp import EdgeLP, Flags, built_in_tasks, edge_lp, totals
 from matcher.planning.lp.online_problem import OnlineProblem, Relaxation
 from matcher.planning.lp.solvers import solve_linear
-from matcher.planning.lp.team_search import Effort, Teams
+from matcher.planning.lp.team_search import Effort, TeamSearch
 
 # Past these, a diversity task's teams are those into which the edge LP's answer splits.
 _CONFIGURED_SLOTS = 8
@@ -78,7 +78,7 @@ def planning_effort(graph: Graph, deadline: float = math.inf) -> Effort:
 def configure(
     lp: EdgeLP,
     effort: Effort,
-    diverse: list[Teams] | None = None,
+    diverse: list[TeamSearch] | None = None,
     flow: Floats | None = None,
     *,
     certain: bool = False,

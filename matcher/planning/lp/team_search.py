@@ -71,7 +71,7 @@ class Candidates:
             yield tuple(np.searchsorted(ends, points, side="right").tolist())
 
 
-class Teams(Protocol):
+class TeamSearch(Protocol):
     """A task's utility, as the configuration LP asks about it."""
 
     candidates: Candidates

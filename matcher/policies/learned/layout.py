@@ -61,3 +61,12 @@ class LearnedArrays(NamedTuple):
     links: NDArray[np.int32]
     scratch: Floats
     """These four are room for building one table."""
+
+
+SUPPLIERS = 4096
+MOST_SKILLS = 4096  # that a table looks at. Later ones count as they do for the team so far
+# Places in the scratch.
+UNITS, COUNTS, STARTS, BY_HOUR, WEIGHTS = 0, 32, 64, 128, 160
+SUM, NET_SUM, NETS = (192 + k * (SUPPLIERS + 1) for k in range(3))
+SHARES = NETS + SUPPLIERS + 1
+SCRATCH = SHARES + MOST_SKILLS

@@ -10,7 +10,8 @@ from matcher.eligibility.layout import Listing
 from matcher.model.arrays import Row
 from matcher.policies.layout import CUSTOM, LAST_RESORT, LEARNED, SUSPENDED, Arrays
 from matcher.policies.learned.layout import KNOTS, STEPS, LearnedArrays
-from matcher.policies.learned.tables import build, is_exact, tracked
+from matcher.policies.learned.suppliers import tracked
+from matcher.policies.learned.tables import build, is_exact
 
 TRUST = 0.99
 """In the future. At 1, every task of a market with workers to spare would be content to wait."""

@@ -11,7 +11,7 @@ from matcher.model.arrays import grown
 from matcher.model.history import HOURS, SAMPLE_SIZE, History, Sampled
 from matcher.model.plan import Plan
 from matcher.policies.layout import Arrays
-from matcher.policies.learned import layout, tables, volume
+from matcher.policies.learned import layout, volume
 from matcher.policies.learned.layout import LearnedArrays
 from matcher.policies.learned.scoring import score_edges
 
@@ -36,7 +36,7 @@ class LearnedValues:
             suppliers=np.zeros(SAMPLE_SIZE, layout.SUPPLIER),
             order=np.zeros(SAMPLE_SIZE, np.int64),
             links=np.zeros(0, np.int32),
-            scratch=np.zeros(tables.SCRATCH),
+            scratch=np.zeros(layout.SCRATCH),
         )
         self._epoch = 0
 

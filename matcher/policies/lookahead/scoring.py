@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 from matcher.columnar.kernels import inner
 from matcher.columnar.prefetch import prefetch
 from matcher.model.arrays import Floats, Row
-from matcher.policies.assigning import bar, cell, falloff, gain_of, is_member, rank
+from matcher.policies.assigning import bar, gain_of, is_member, rank
 from matcher.policies.layout import BY_SUBSET, COVERS, LAST_RESORT, LEARNED, NO_TABLE, Arrays, Run
 from matcher.policies.lookahead.rollout import rollout_score
+from matcher.policies.task_rows import cell, falloff
 
 # A table by share knows what a slot is worth, and the rollout knows which skills will come anyway.
 # Their errors differ, so a mix beats either. These are the table's parts in it.

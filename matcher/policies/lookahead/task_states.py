@@ -12,8 +12,8 @@ import numpy as np
 
 from matcher.columnar.kernels import inner
 from matcher.model.arrays import Floats, Ints, Records, Row
-from matcher.policies.assigning import falloff
 from matcher.policies.layout import BY_SUBSET, MASK_BITS, Arrays
+from matcher.policies.task_rows import falloff
 
 TEAMS = 4
 _LIKED_PER_SLOT = 3.0

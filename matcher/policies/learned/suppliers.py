@@ -1,0 +1,147 @@
+"""The sampled arrivals that a task could buy: finding them, and putting them in order."""
+
+import math
+
+import numpy as np
+
+from matcher.columnar.kernels import inner
+from matcher.columnar.sorting import sort_in_place
+from matcher.eligibility.index import workers_near
+from matcher.eligibility.layout import Listing
+from matcher.eligibility.rules import FITS, judge, worth
+from matcher.model.arrays import Row
+from matcher.policies.layout import COVERS, Arrays
+from matcher.policies.learned.layout import (
+    COUNTS,
+    MOST_SKILLS,
+    NETS,
+    SHARES,
+    STARTS,
+    TRACKED_SKILLS,
+    UNITS,
+    LearnedArrays,
+)
+
+_PER_MASK = 64  # suppliers that bring the same tracked skills. More are thinned
+
+
+@inner
+def gather(roles: Listing, sample: Listing, learned: LearnedArrays, number: int) -> int:
+    """The sampled arrivals that could take the task, in the sample's order."""
+    found = sample.found[: workers_near(sample, roles, number)]
+    settings, count, at = learned.settings[0], 0, 0
+    for place in range(len(learned.order) // 64):
+        learned.order[place] = 0
+    for row in found:  # a bit for each, which puts them in order
+        learned.order[row - settings.first >> 6] |= 1 << (row - settings.first & 63)
+    for place in range(len(learned.order) // 64):
+        bits, worker = learned.order[place], settings.first + 64 * place
+        while bits:
+            if bits & 0xFF == 0:
+                bits, worker = bits >> 8 & (1 << 56) - 1, worker + 8
+                continue
+            if bits & 1 and learned.sampled[worker].reach > 0:
+                rule, end = judge(roles, number, sample, worker, learned.links, at)
+                if rule == FITS:
+                    supplier, sampled = learned.suppliers[count], learned.sampled[worker]
+                    value = worth(roles, number, sample, worker, settings.cost_per_km)
+                    supplier.net, supplier.price = value - sampled.price, sampled.price
+                    supplier.weight, supplier.hour = sampled.reach, sampled.hour
+                    supplier.first_link, supplier.last_link = at, end
+                    count, at = count + 1, end
+            bits, worker = bits >> 1 & (1 << 63) - 1, worker + 1
+    return count
+
+
+@inner
+def track(
+    view: Arrays, learned: LearnedArrays, task: Row, table: Row, count: int, slots: int
+) -> None:
+    """Choose the needs to tell apart, and leave in the scratch what each other one will add.
+
+    That is less than its margin today, since later members may bring it too.
+    """
+    needs = min(task.last_need - task.first_need, MOST_SKILLS)
+    shares = learned.scratch[SHARES : SHARES + needs]
+    for position in range(needs):
+        shares[position] = 0
+    for at in range(learned.suppliers[count - 1].last_link if count else 0):
+        if learned.links[at] < needs:
+            shares[learned.links[at]] += 1 / count
+    table.skills, table.tracked = 0, 0
+    for _ in range(TRACKED_SKILLS if task.kind == COVERS else 0):
+        best, stake = -1, 0.0
+        for position in range(needs):
+            margin = view.needs[task.first_need + position].margin
+            if margin * math.sqrt(max(0.0, shares[position])) > stake:
+                best, stake = position, margin * math.sqrt(shares[position])
+        if best >= 0:
+            table.tracked |= best << 12 * table.skills
+            table.skills, shares[best] = table.skills + 1, -1.0
+    for position in range(needs):
+        need, others = view.needs[task.first_need + position], shares[position] * (slots - 1)
+        if shares[position] < 0:
+            shares[position] = 0
+        elif task.kind == COVERS:
+            shares[position] = need.margin * (-math.expm1(-others) / others if others else 1)
+        else:
+            later = need.count + others / 2
+            shares[position] = need.unit / (math.sqrt(later + 1) + math.sqrt(later))
+
+
+@inner
+def rank(
+    view: Arrays, learned: LearnedArrays, task: Row, table: Row, count: int, exact: bool
+) -> int:
+    """Put the suppliers in order of mask and then of net worth, best first, and thin them."""
+    scratch, masks = learned.scratch, 1 << table.skills
+    for mask in range(masks):
+        scratch[UNITS + mask] = scratch[COUNTS + mask] = 0
+        for bit in range(table.skills):
+            unit = view.needs[task.first_need + tracked(table, bit)].unit
+            scratch[UNITS + mask] += unit * (mask >> bit & 1)
+    table.best = 0
+    for at in range(count):
+        supplier, mask = learned.suppliers[at], 0
+        for link in range(supplier.first_link, supplier.last_link):
+            position = learned.links[link]
+            if exact:
+                mask |= 1 << position
+                continue
+            for bit in range(table.skills):
+                mask |= (tracked(table, bit) == position) << bit
+            late = position >= MOST_SKILLS
+            margin = view.needs[task.first_need + position].margin
+            supplier.net += margin if late else scratch[SHARES + position]
+        supplier.mask = mask
+        scratch[COUNTS + mask] += 1
+        table.best = max(table.best, supplier.net + supplier.price + scratch[UNITS + mask])
+    kept = 0
+    for mask in range(masks):
+        scratch[STARTS + mask] = 0  # how far each mask's thinning has got
+    for at in range(count):
+        supplier = learned.suppliers[at]
+        share = min(1.0, _PER_MASK / scratch[COUNTS + supplier.mask])
+        scratch[STARTS + supplier.mask] += share
+        if scratch[STARTS + supplier.mask] >= 0.5:
+            scratch[STARTS + supplier.mask] -= 1
+            supplier.weight /= share
+            bits = np.float32(supplier.net).view(np.int32)
+            descending = 0x7FFF_FFFF - (
+                np.int64(bits) if bits >= 0 else ~(np.int64(bits) & 0x7FFF_FFFF)
+            )
+            learned.order[kept] = (supplier.mask << 48) + (descending << 12) + at
+            kept += 1
+    sort_in_place(learned.order[:kept])
+    place = 0
+    for mask in range(masks + 1):
+        while place < kept and learned.order[place] >> 48 < mask:
+            scratch[NETS + place] = learned.suppliers[learned.order[place] & 0xFFF].net
+            place += 1
+        scratch[STARTS + mask] = place
+    return kept
+
+
+@inner
+def tracked(table: Row, bit: int) -> int:
+    return int(table.tracked >> 12 * bit & 0xFFF)
