@@ -61,6 +61,6 @@ def test_no_cell_crashes_a_forecast(tmp_path):
         with suppress(InputError):
             log = read_log(tmp_path / "log", None, None, UTC)
             start, seconds = draw.choice([None, 0, 2e9]), draw.choice([None, 0.001, 3600, 1e10])
-            result = forecast(*log[1:], None, seconds=seconds, start=start, max_types=1)
+            result = forecast(*log[1:4], None, seconds=seconds, start=start, max_types=1)
             valid += bool(forecast_market(result, "m", None, start).workers)
     assert 0 < valid < ROUNDS
