@@ -46,6 +46,7 @@ class Work:
         """Keys, each with the JSON Lines of some decisions and releases."""
         self.served: set[str] = set()
         """The markets whose engines were given events."""
+        self.expected_seconds = 0.0
         self.state: list[Outgoing] = []
         self.tally = BatchCounts()
         self.keeps_timestamps = False

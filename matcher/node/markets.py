@@ -9,6 +9,7 @@ from matcher.errors import MatcherError, quoted
 from matcher.model.arrays import Floats
 from matcher.model.events import Notice, Rejection
 from matcher.model.state import State, encode_state
+from matcher.node.batch_limit import BatchLimit
 from matcher.node.faults import Aside, BatchLost, Faults
 from matcher.node.faust_app import MarketTable
 from matcher.node.ignored_fields import IgnoredFields
@@ -30,6 +31,7 @@ class Markets:
         self.table, self.faults, self.unreadable = table, faults, unreadable
         self.dues: dict[str, float] = {}
         """When each market next needs its time moved on."""
+        self.limit = BatchLimit()
         self._prepared: dict[str, Prepared] = {}
         self._deltas: dict[str, list[bytes]] = {}
         """Those of this batch that were taken from suspects."""
@@ -66,6 +68,7 @@ class Markets:
             del self.table[market]
             self.dues.pop(market, None)
             self._prepared.pop(market, None)
+            self.limit.forget(market)
         else:
             with watched(market):
                 engine, notices = (
@@ -85,6 +88,7 @@ class Markets:
             refusal = self.faults.refusal(market) or _no_plan(market, market in self.table)
             return list(enumerate([refusal] * len(events)))
         refused: list[Refused] = []
+        began = time.monotonic()
         with self.faults.blaming(market, engine.plan.id):
             for part in self._parts(market, engine, events, times, work):
                 if isinstance(part, Culprit):
@@ -96,6 +100,7 @@ class Markets:
                     self._ignored.tell(market, part.outcome.ignored)
                     refused += [(part.start + at, why) for at, why in part.outcome.rejections]
         work.served.add(market)
+        self.limit.note(market, len(events), time.monotonic() - began)
         return refused
 
     def changes(self) -> Entry:

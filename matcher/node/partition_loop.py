@@ -28,7 +28,7 @@ from matcher.node.plan_switch import PlanSwitch
 
 _IDLE_SECONDS = 0.25  # how soon an idle partition notices a prepared plan
 _FINISH_SECONDS = 5
-_MANY_EVENTS = 1000
+_MANY_EVENTS, _LONG_SECONDS = 1000, 0.05
 _WARNING_SECONDS = 60
 # Each market in a batch has a fixed cost, so more markets call for larger batches.
 _FETCH_BYTES, _FETCH_BYTES_PER_MARKET, _MOST_BYTES = 1 << 20, 8192, 8 << 20
@@ -147,15 +147,24 @@ class PartitionLoop:
             batch = read_values(fetched, offset)
             if not batch.damaged:
                 break
-        if most := self._markets.faults.most_records:
-            batch = batch.head(most)
         self._end = fetched.end
         if self._committing.done():
             self._report_lag(self._checkpoint.offset)
+        limit = self._markets.limit
+        for most in filter(None, (self._markets.faults.most_records, limit.most_records)):
+            batch = batch.head(most)
         work = self._work(batch)
         if work.events:
             await self._shared.plan_cache.catch_up(self.link)
+        count, seconds = limit.fit(work.events, len(batch.rows), self._may_serve)
+        if count < len(batch.rows):
+            work = self._work(batch.head(count))
+        work.expected_seconds = seconds
         return work
+
+    def _may_serve(self, market: str) -> bool:
+        """Otherwise its events are dead letters, which cost little."""
+        return bool(self._markets.table.engine(market)) or self._plan_switch.expects(market)
 
     def _work(self, batch: FlatBatch) -> Work:
         shared, backlog = self._shared, batch.next < self._end
@@ -262,4 +271,4 @@ class PartitionLoop:
 
 
 def _is_large(work: Work) -> bool:
-    return len(work.events) > _MANY_EVENTS
+    return len(work.events) > _MANY_EVENTS or work.expected_seconds > _LONG_SECONDS

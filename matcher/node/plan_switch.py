@@ -28,6 +28,10 @@ class PlanSwitch:
         table = self._table
         return any(market in table and not table.engine(market) for market in self._coming)
 
+    def expects(self, market: str) -> bool:
+        """Whether a plan may be on its way."""
+        return market in self._news or market in self._coming
+
     async def due(self, events: EventBatch) -> AsyncIterator[Prepared]:
         """The plans to adopt before these events are served. Adopt each before taking the next.
 

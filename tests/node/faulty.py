@@ -132,6 +132,8 @@ def touchy(task, team):
         raise RuntimeError("no poison, please")
     if any("slow" in member.skills for member in team):
         time.sleep(6)  # longer than a node may wait for Kafka and stay ready
+    if any("tardy" in member.skills for member in team):
+        time.sleep(0.02)
     return len(team) ** 0.5
 
 
