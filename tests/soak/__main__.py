@@ -21,6 +21,7 @@ from tests.soak.faults import FAULTS, Chaos, wait_for_decisions
 from tests.soak.load import Load
 
 PARTITIONS = 6
+PATIENCE = 4  # so that an offer can outlast a takeover
 EVENTS_PER_ARRIVAL = 1.15
 PLANTED_TRACEBACK = re.compile(r'the event "poison-.*\n(?:\D.*\n|\n)*')
 
@@ -43,12 +44,15 @@ class Soak:
         self.options, self.kafka, self.brokers = options, kafka, brokers
         self.rng = random.Random(options.seed)
         self.faults, self.changes = Counter(), Counter()
+        self.offering = set()
         self.rate, self.arrivals = options.rate, options.rate * options.seconds
         self.markets = [self.publish(number).market.name for number in range(options.markets)]
         kafka.configure("state", {"segment.ms": 10_000, "min.cleanable.dirty.ratio": 0.01})
 
     def publish(self, number, new_round=False):
-        plan = any_plan(number, self.rng, 60 * self.rate / self.options.markets)
+        plan = any_plan(number, self.rng, 60 * self.rate / self.options.markets, PATIENCE)
+        name = plan.market.name
+        self.offering.add(name) if plan.market.accept_within else self.offering.discard(name)
         return self.kafka.publish(plan, new_round, PARTITIONS)
 
     def change_a_plan(self):
@@ -66,7 +70,8 @@ class Soak:
         traffic = DispatchTraffic(self.markets, PARTITIONS, options.seed, dispatching)
         chaos = Chaos(self.kafka, self.brokers, traffic, self.rng, options)
         limit = 3 * options.seconds + 30 * options.faults + 300
-        load = Load(self.kafka, traffic, EVENTS_PER_ARRIVAL * self.rate, self.arrivals, limit)
+        rate = EVENTS_PER_ARRIVAL * self.rate
+        load = Load(self.kafka, traffic, rate, self.arrivals, limit, self.offering)
         load.start()
         try:
             while self.faults.total() < options.faults or load.seen["decisions"] < self.arrivals:
@@ -83,6 +88,7 @@ class Soak:
 
     def step(self, chaos, load, start):
         wait_for_decisions(chaos, load)
+        load.let_catch_up()
         if self.faults.total() == self.options.faults // 20:
             self.kafka.assert_clean_audit()
             print("       an audit beside the traffic is clean", flush=True)
@@ -144,6 +150,12 @@ class Soak:
         ):
             print(f"{title}: {', '.join(f'{n:,} {name}' for name, n in counts.most_common())}.")
         print(f"The audit took {seconds:.0f} s, checked all but the poison and found no violation.")
+        in_time = len(load.answered_in_time) / max(1, load.offers)
+        print(
+            f"Of {load.offers:,} offers, {in_time:.0%} were answered in time (90% are answered). "
+            f"The slowest decision took {load.worst_lag:.1f} s."
+        )
+        assert in_time > 0.5, "The nodes fell behind, and most offers expired. Try a lower --rate."
 
     def ticks(self):
         """Nodes write these themselves."""

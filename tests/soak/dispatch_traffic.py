@@ -25,11 +25,13 @@ def dispatches(number):
     return number % 4 == 2
 
 
-def any_plan(number, rng, arrivals_a_minute):
-    return (dispatch_plan if dispatches(number) else plan_for)(number, rng, arrivals_a_minute)
+def any_plan(number, rng, arrivals_a_minute, patience):
+    """`patience` multiplies the time in which an offer must be accepted."""
+    make = dispatch_plan if dispatches(number) else plan_for
+    return make(number, rng, arrivals_a_minute, patience=patience)
 
 
-def dispatch_plan(number, rng, arrivals_a_minute, policy=None):
+def dispatch_plan(number, rng, arrivals_a_minute, policy=None, patience=1):
     """Each call gives new tasks and settings. Some markets have no worker types."""
     rate = arrivals_a_minute / len(TYPES)
     types = [{"id": name, "skills": _skills(rng), "rate": rate, **_traits(rng)} for name in TYPES]
@@ -43,7 +45,7 @@ def dispatch_plan(number, rng, arrivals_a_minute, policy=None):
         "utility": rng.choice(["coverage", "diversity"]),
         "cost_per_km": rng.choice([None, 0.2, 0.5]),
         "worker_limit": rng.choice([None, 1, 2, 3]),
-        "accept_within": rng.choice([None, 2, 4]),
+        "accept_within": rng.choice([None, 2 * patience, 4 * patience]),
         "max_hold": rng.choice([None, 0, 3]),
         **({"workers": types, "window": {"length": 60}} if number % 8 != 6 else {}),
     }

@@ -25,7 +25,7 @@ EXTREME_TASKS = [
 ]
 
 
-def plan_for(number, rng, arrivals_a_minute):
+def plan_for(number, rng, arrivals_a_minute, patience=1):
     """Markets differ in policy, utility, time and offers. Each call gives new tasks and types."""
     tasks = tuple(Task(f"listed-{n}", **_needs(rng)) for n in rng.sample(range(40), 30))
     workers = tuple(
@@ -45,7 +45,7 @@ def plan_for(number, rng, arrivals_a_minute):
         workers,
         utility="diversity" if number % 4 == 3 else "coverage",
         window=None if number % 5 == 4 else Window(length=60),
-        accept_within=None if number % 2 else 4,
+        accept_within=None if number % 2 else 4 * patience,
     )
     return make_plan(market, POLICIES[number % 3], seed=number, estimate=False)
 
@@ -85,6 +85,15 @@ class Traffic:
             value = json.dumps(event | {"market": rng.choice(self.markets)}).encode()
             kind = "extreme tasks" if "task" in event else "poison"
             self._added.append((kind, rng.randrange(self.partitions), value))
+
+    def answer(self, market, arrival, task):
+        """Accept 70% of offers at once and decline 20%. Returns whether it did either."""
+        if (roll := self._rng.random()) < 0.9:
+            kind, name = "accepted" if roll < 0.7 else "declined", f"r{self._rng.getrandbits(64):x}"
+            event = {"event": kind, "id": name, "market": market, "arrival": arrival, "task": task}
+            home = home_partition(market, self.partitions)
+            self._added.append((kind, home, json.dumps(event).encode()))
+        return roll < 0.9
 
     def records(self, count, now):
         rng = self._rng
