@@ -75,7 +75,8 @@ def test_librdkafka_is_served_with_its_own_partitioner_with_no_key_and_any_codec
 def test_a_forwarded_copy_keeps_its_timestamp_and_names_its_origin(shared):
     shared.publish(plan_of("away"))
     home = shared.create_topics(3).home("away")
-    shared.produce(arrivals([1], "away"), partition=(home + 1) % 3, timestamp=1_700_000_000)
+    earlier = time.time() - 3600  # and yet within the topic's retention
+    shared.produce(arrivals([1], "away"), partition=(home + 1) % 3, timestamp=earlier)
     answers(shared, "away", 1)
     ours = [record for record in shared.records("events") if b'"away"' in (record.value() or b"")]
     original, copy = sorted(ours, key=lambda record: record.partition() == home)
