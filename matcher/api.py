@@ -16,7 +16,7 @@ from matcher.files.market import load as market_files
 from matcher.files.tabular.text import read_text
 from matcher.model import limits
 from matcher.model.event_reader import decode_event
-from matcher.model.events import Arrival, Decision, Event, Notice, Rejection, Released
+from matcher.model.events import Arrival, Decision, Event, Notice, Rejection, Released, Tick
 from matcher.model.market import Market, epoch
 from matcher.model.plan import (
     DEFAULT_TABLE_BYTES,
@@ -134,12 +134,12 @@ class Matcher:
         if fault := fault_in(plan):
             raise InputError(f"The plan was not solved: {fault}. Make one with make_plan().")
         self._notices: list[Notice] = []
-        self._market = plan.market
+        self._market, self._prepared = plan.market, prepare(plan)
         stored = None if state is None else decode_state(state, State)
         if stored is None or stored.plan == plan.id:
-            self._engine = Engine(prepare(plan), stored)
+            self._engine = Engine(self._prepared, stored)
         elif stored.market == plan.market.name:
-            self._engine, notices = adopt(prepare(plan), stored)
+            self._engine, notices = adopt(self._prepared, stored)
             self._notices = [replace(n, time=stored.progress.now) for n in notices]
         else:
             raise InputError(f"The state is of market {quoted(stored.market)}. Use a plan of it.")
@@ -162,12 +162,19 @@ class Matcher:
             raise InputError("An arrival needs a decision. Pass it to decide().")
         self._process(read, time)
 
-    def explain(self, arrival: Mapping[str, object]) -> Explanation:
-        """Each open task with the rule that bars this worker, or its score. Nothing changes."""
+    def explain(self, arrival: Mapping[str, object], time: float | None = None) -> Explanation:
+        """Each open task with the rule that bars this worker, or its score. Nothing changes.
+
+        It is as of the last event, unless `time` is later.
+        """
         event = self._read({"id": "explained", **arrival})
         if not isinstance(event, Arrival):
             raise InputError("Only an arrival can be explained. Leave `event` out.")
-        explanation = self._engine.explain(event)
+        engine = self._engine
+        if time is not None:
+            engine = Engine(self._prepared, engine.snapshot())
+            engine.process([Tick("tick", event.market)], [_checked_time(time)])
+        explanation = engine.explain(event)
         if isinstance(explanation, Rejection):
             raise InputError(explanation.message)
         return explanation
@@ -209,9 +216,7 @@ class Matcher:
         return event
 
     def _process(self, event: Event, time: float) -> list[Decision]:
-        if not 0 <= time <= limits.MAX_SECONDS:
-            raise InputError(f"time is {time}. Give seconds since 1970.")
-        outcome, decisions = self._engine.process([event], [time]), []
+        outcome, decisions = self._engine.process([event], [_checked_time(time)]), []
         self._engine.forget_delta()
         for record in outcome.timed_records():
             if isinstance(record, Decision):
@@ -221,3 +226,9 @@ class Matcher:
         if outcome.rejections:
             raise InputError(outcome.rejections[0][1].message)
         return decisions
+
+
+def _checked_time(time: float) -> float:
+    if not 0 <= time <= limits.MAX_SECONDS:
+        raise InputError(f"time is {time}. Give seconds since 1970.")
+    return time

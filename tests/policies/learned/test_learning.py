@@ -149,6 +149,13 @@ def test_max_hold_starts_again_when_a_slot_is_freed_and_binds_planned_tasks_too(
     assert [takes(259), takes(260)] == [False, True]
 
 
+def test_explaining_a_later_time_shows_the_slot_worth_less_and_moves_no_clock():
+    live = with_task(GOOD_AND_POOR)
+    before, late = live.snapshot(), live.explain({"skills": ["p"]}, 4 * HOUR - 1).tasks[0]
+    assert (late.rank, live.explain({"skills": ["p"]}).tasks[0].rank) == (1, None)
+    assert live.snapshot() == before
+
+
 def test_a_worker_whom_nobody_could_beat_does_not_wait():
     live = with_task(GOOD_AND_POOR)
     assert tasks_of(live.decide({"id": "a", "skills": ["g"], "wait": HOUR})) == ["t"]
