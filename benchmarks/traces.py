@@ -4,6 +4,7 @@ import json
 import math
 import random
 import runpy
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from datetime import UTC
 from pathlib import Path
@@ -80,23 +81,24 @@ _SHAPES = {
 
 
 def _leads(market, log, split):
-    middle = (split + log[-1]["time"]) / 2
+    """A short log is noisy, so it is changed in several ways and the utilities are added up."""
+    middle, seeds = (split + log[-1]["time"]) / 2, range(max(1, round(12_000 / len(log))))
     for before, after, decline in _CHANGES.values():
-        draw = random.Random(0)
-        kept = [
-            event
-            for event in log
-            if "event" in event
-            or (
-                draw.random() < (before if event["time"] < middle else after)
-                and (decline is not None or event["time"] >= split)
-            )
-        ]
-        policies = ["lookahead", "greedy"]
-        result = matcher.backtest(
-            kept, market, policies, split=split, decline=decline or 0, hindsight=False
-        )
-        earned = {row.policy: row.utility for row in result.policies}
+        earned = Counter()
+        for seed in seeds if decline is not None else [0]:
+            draw = random.Random(seed)
+            kept = [
+                event
+                for event in log
+                if "event" in event
+                or (
+                    draw.random() < (before if event["time"] < middle else after)
+                    and (decline is not None or event["time"] >= split)
+                )
+            ]
+            options = {"split": split, "decline": decline or 0, "seed": seed, "hindsight": False}
+            result = matcher.backtest(kept, market, ["lookahead", "greedy"], **options)
+            earned.update({row.policy: row.utility for row in result.policies})
         yield f"{earned['lookahead'] / earned['greedy']:.3f}"
 
 

@@ -259,12 +259,13 @@ class Engine:
         take, teams, pool = self._timers.take, self._teams, self._pool
         for number, seat in take(time, timers.OFFER):
             self._tasks.release(seat, number, "expired", outcome)
-        called, leaving = take(time, timers.CALL), take(time, timers.WAIT)
+        called, restless = take(time, timers.CALL), take(time, timers.WAITER_CALL)
+        leaving = take(time, timers.WAIT)
         closing = take(time, timers.DEADLINE)
         if self._state.waits:
             for task in closing if self.plan.market.accept_within else ():
                 teams.stop_offering(task)
-            pool.settle(outcome, teams.rows_called(called, time), leaving)
+            pool.settle(outcome, teams.rows_called(called, time), restless + leaving)
         for waiter in leaving:
             pool.end(waiter, "timeout", outcome)
         for task in closing:
@@ -279,7 +280,7 @@ class Engine:
         if kind == timers.OFFER:
             number, seat = subject
             return self._teams.seat_at(seat.task, number) is seat
-        if kind == timers.WAIT:
+        if kind in (timers.WAIT, timers.WAITER_CALL):
             return self._pool.waiters.by_arrival.get(subject.arrival.id) is subject
         tasks = self._state.under_way if kind == timers.END else self._state.tasks
         return tasks.get(subject.id) is subject

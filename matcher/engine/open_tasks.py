@@ -27,7 +27,8 @@ class OpenTasks:
         """The first row of each task that is open or under way."""
         self.unplanned = 0
         """How many open tasks the plan did not foresee."""
-        self._calls = self.state.edition > 1 and prepared.plan.policy == "lookahead"
+        self.calls = self.state.edition > 1 and prepared.plan.policy == "lookahead"
+        """Whether anybody may be kept waiting on purpose, and so needs a last call."""
         self._pairs: Pairs | None = None
         self._order = 0
         self._lay_tasks()
@@ -112,7 +113,7 @@ class OpenTasks:
 
     def _call_after_hold(self, task: Task, since: float) -> None:
         hold = self.market.max_hold
-        if self._calls and hold and self.state.progress.now < since + hold < task.closes_at:
+        if self.calls and hold and self.state.progress.now < since + hold < task.closes_at:
             self._timers.add(since + hold, timers.CALL, task.id, task)
 
     def _lay(self, task: Task) -> None:
@@ -130,7 +131,7 @@ class OpenTasks:
     def _time(self, task: Task, opened: float) -> None:
         if (deadline := task.closes_at) < math.inf:
             self._timers.add(deadline, timers.DEADLINE, task.id, task)
-            if self._calls and self.state.progress.now < (call := self.board.last_call(task)):
+            if self.calls and self.state.progress.now < (call := self.board.last_call(task)):
                 self._timers.add(call, timers.CALL, task.id, task)
         if self.market.max_hold:
             for since in (opened, *(time for _, time in self.state.freed.get(task.id, ()))):

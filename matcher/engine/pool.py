@@ -78,15 +78,16 @@ class Pool:
     ) -> None:
         """Offer the pool what has changed. These rows and workers can wait no longer."""
         waiters, touched, rows = self.waiters, self._teams.touched, self.rows
-        sides: list[Side] = []
-        for waiter in filter(None, map(waiters.by_person.get, list(touched))):
+        freed = list(filter(None, map(waiters.by_person.get, touched)))
+        for waiter in freed:
             waiters.relist(waiter)
-            sides.append(waiter)
         touched.clear()
         if waiters.by_number:
-            sides += rows
+            sides: list[Side] = [*freed, *rows]
             if self._offers.plan.policy == "lookahead":
-                acting: list[Side] = [*leaving, *called]
+                late = [waiter for waiter in freed if waiter.last_call <= self._progress.now]
+                late.sort(key=lambda waiter: waiter.order)
+                acting: list[Side] = list(dict.fromkeys([*leaving, *late, *called]))
                 sides += (side for side in acting if self._act(side, outcome))
             for waiter, given in self._pair_at_once(sides, outcome):
                 self._offers.announce(waiter.arrival, given, outcome)

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from itertools import count
 from typing import Any
 
-OFFER, CALL, WAIT, DEADLINE, END = range(5)
-"""In their order at one instant. A CALL gives a task to those who wait, and END is its work's."""
+OFFER, CALL, WAITER_CALL, WAIT, DEADLINE, END = range(6)
+"""In their order at one instant. A call ends the suspense, and END is that of a task's work."""
 
 Timer = tuple[float, int, str | int, int, Any]
 """Its time, its kind, what orders its kind, a serial number, and its subject."""

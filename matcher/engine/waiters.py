@@ -22,6 +22,8 @@ class Waiter:
     sampled: bool
     order: int
     """The longer the wait, the lower."""
+    last_call: float = 0.0
+    """From then on it is no longer kept in suspense."""
     number: int = -1
     """In the listing, which has only those with capacity to spare."""
 
@@ -85,5 +87,9 @@ class Waiters:
     def _enter(self, waiter: Waiter, until: float) -> None:
         self.by_arrival[waiter.arrival.id] = self.by_person[waiter.person] = waiter
         self._timers.add(until, timers.WAIT, waiter.order, waiter)
+        teams = self._teams
+        waiter.last_call = max(until - teams.board.second_try / 2, (waiter.since + until) / 2)
+        if teams.calls and teams.state.progress.now < waiter.last_call < until:
+            self._timers.add(waiter.last_call, timers.WAITER_CALL, waiter.order, waiter)
         if waiter.number < 0:
             self.relist(waiter)

@@ -20,7 +20,7 @@ POLICIES: tuple[PolicyName, ...] = get_args(PolicyName)
 DEFAULT_TABLE_BYTES = 1_000_000_000
 
 Index = Annotated[int, Meta(ge=0)]
-Amount = Annotated[float, Meta(ge=0, le=1e30)]
+Amount = Annotated[float, Meta(ge=0, le=1e300)]
 
 
 class Flows(Struct, frozen=True):

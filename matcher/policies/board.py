@@ -14,7 +14,7 @@ from matcher.policies.task_rows import close_tasks, open_task, refresh_tasks
 
 _KINDS = {COVERAGE: layout.COVERS, DIVERSITY: layout.DIVERSIFIES}
 _DETAIL = packing(layout.DETAIL)
-_OFFERS_AT_THE_END = 2  # a task's last call leaves time for an answer, and for a second try
+_MOMENT = 1.0  # seconds: for an answer that comes at once
 
 
 class Board:
@@ -30,6 +30,9 @@ class Board:
         self.skills = [skill for part in self.parts for skill in part.weights]
         """The name of each need."""
         self.seats = 0
+        within = self.market.accept_within
+        self.second_try = 2 * within if within else _MOMENT * (self.market.edition > 1)
+        """How long before its end a task must act, to leave time for an answer and another."""
         self.arrays = Arrays(
             tasks=np.zeros(self.planned, layout.TASK),
             glances=np.zeros(self.planned, layout.GLANCE),
@@ -102,7 +105,7 @@ class Board:
             self._grow(seats=self.seats + count)
 
     def last_call(self, task: Task) -> float:
-        return task.closes_at - _OFFERS_AT_THE_END * (self.market.accept_within or 0.0)
+        return task.closes_at - self.second_try
 
     def _grow(self, **sizes: int) -> None:
         arrays = self.arrays

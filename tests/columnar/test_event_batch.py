@@ -42,7 +42,10 @@ def assert_agrees(values):
     events = {n: event for n, event in enumerate(decoded) if not isinstance(event, Rejection)}
     assert rejections == {n: event for n, event in enumerate(decoded) if n not in events}
     assert found.sources.tolist() == list(events)
-    assert found.kinds.tolist() == EventBatch.of(list(events.values())).kinds.tolist()
+    # One that looks misspelt is never plain, since its market's edition decides what it means.
+    kinds = zip(events, EventBatch.of(list(events.values())).kinds, strict=True)
+    misspelt = {n for n in events if isinstance(decode_event(values[n], 2), Rejection)}
+    assert found.kinds.tolist() == [event_batch.OTHER if n in misspelt else k for n, k in kinds]
     assert_holds(found, list(events.values()))
     return len(events)
 

@@ -28,6 +28,8 @@ SETTINGS = record(
     max_hold="f8",
     most_arrivals="f8",  # that any task dares to expect
     high_price="f8",  # a score that few arrivals beat
+    trust="f8",  # the weight of the future in a score
+    guess="f8",  # the share of a gain that a new task is taken to expect, where evidence is short
 )
 TABLE = record(
     epoch="i8",

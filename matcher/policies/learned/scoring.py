@@ -13,8 +13,6 @@ from matcher.policies.learned.layout import KNOTS, STEPS, LearnedArrays
 from matcher.policies.learned.suppliers import tracked
 from matcher.policies.learned.tables import build, is_exact
 
-TRUST = 0.99
-"""In the future. At 1, every task of a market with workers to spare would be content to wait."""
 _NEAR_ENOUGH = 0.95
 
 
@@ -22,7 +20,10 @@ _NEAR_ENOUGH = 0.95
 def score_edges(
     view: Arrays, roles: Listing, sample: Listing, learned: LearnedArrays, now: float, left: float
 ) -> None:
-    """Lower each edge's ceiling from its gain to gain + TRUST × (V after − V before)."""
+    """Lower each edge's ceiling from its gain to gain + trust × (V after − V before).
+
+    Where the sample says little, a guess that falls with the life left takes the place of V.
+    """
     settings = learned.settings[0]
     for at in range(view.profiles[0].last_edge):
         prefetch(view.details, view.edges[at].task)
@@ -49,7 +50,10 @@ def score_edges(
         slots = task.free if exact else table.slots
         before = _value(learned, table, slots, unmet, life)
         gain = edge.ceiling
-        edge.ceiling += TRUST * (_value(learned, table, slots - 1, unmet & ~brought, life) - before)
+        edge.ceiling += settings.trust * (
+            _value(learned, table, slots - 1, unmet & ~brought, life) - before
+        )
+        edge.ceiling -= settings.guess * life * gain
         if view.glances[number].wanted < 0:
             edge.ceiling = max(edge.ceiling, LAST_RESORT * gain)
         unbeatable = min(gain - _NEAR_ENOUGH * table.best, edge.ceiling - settings.high_price) >= 0

@@ -7,8 +7,8 @@ import numpy as np
 
 from matcher.eligibility.layout import Listing
 from matcher.eligibility.listings import WorkerListing
-from matcher.model.arrays import grown
-from matcher.model.history import HOURS, SAMPLE_SIZE, History, Sampled
+from matcher.model.arrays import Records, grown
+from matcher.model.history import ANY_HOUR, HOURS, SAMPLE_SIZE, History, Sampled
 from matcher.model.plan import Plan
 from matcher.policies.layout import Arrays
 from matcher.policies.learned import layout, volume
@@ -16,7 +16,10 @@ from matcher.policies.learned.layout import LearnedArrays
 from matcher.policies.learned.scoring import score_edges
 
 _CELL_BYTES = 4
-_PATIENCE = 256  # arrivals: the life of a task that has no deadline, within a day
+_TRUST = 0.99  # in the future. At 1, a market with workers to spare would be content to wait
+_DOUBT = 40.0  # with only so many arrivals in recent memory, a table counts for half
+_GUESS = 0.5
+_PATIENCE = 64  # arrivals: the life of a task that has no deadline, within a day
 _DARING = 2.0  # no task expects more than this many times the arrivals that are remembered
 
 
@@ -62,7 +65,7 @@ class LearnedValues:
             nearness=volume.nearness(np.bincount(used["hour"], minlength=HOURS + 1).astype(float)),
             links=grown(self._arrays.links, listing.keys_used),
         )
-        self._settle(history, first, used["price"])
+        self._settle(history, first, used)
 
     def forget_tables(self) -> None:
         """The tasks have new numbers."""
@@ -86,7 +89,10 @@ class LearnedValues:
             larger[:used] = cells[:used]
             self._arrays = self._arrays._replace(cells=larger)
 
-    def _settle(self, history: History, first: int, prices: np.ndarray) -> None:
+    def _settle(self, history: History, first: int, used: Records) -> None:
+        prices, remembered = used["price"], sum(history.volume.arrivals)
+        evidence = remembered + np.count_nonzero(used["hour"] == ANY_HOUR)
+        doubt = _DOUBT**2 / (evidence**2 + _DOUBT**2)
         market, window = self._plan.market, self._plan.market.window
         pace, won = float(self._arrays.rates.mean()), prices[prices > 0]
         patience = min(_PATIENCE / pace, volume.DAY) if pace else 0.0
@@ -97,6 +103,8 @@ class LearnedValues:
             self._plan.horizon if market.workers and window is None else 0,
             window.span[1] if window else math.inf,
             math.inf if market.max_hold is None else market.max_hold,
-            _DARING * sum(history.volume.arrivals),
+            _DARING * remembered,
             0.999 * np.quantile(won, 0.75) if len(won) else 0.0,
+            _TRUST * (1 - doubt),
+            _GUESS * doubt,
         )

@@ -119,7 +119,7 @@ def test_every_shape_of_task_holds_out_for_the_better_worker_but_not_for_ever(ta
 @pytest.mark.parametrize(
     ("settings", "when"),
     [
-        ({}, 4 * HOUR),
+        ({}, 4 * HOUR - 1),
         ({"accept_within": 600}, 4 * HOUR - 1200),
         ({"max_hold": 900}, 900),
         ({"max_hold": 0}, 0),
@@ -130,6 +130,19 @@ def test_a_waiting_worker_gets_the_task_at_its_last_call_or_when_max_hold_runs_o
     decision = live.decide({"id": "a", "skills": ["p"], "wait": 9 * HOUR})
     live.apply({"event": "tick", "id": "e"}, 5 * HOUR)
     assert (0 if decision.tasks else live.take_records()[0].time) == when
+
+
+def test_a_pair_that_is_declined_at_the_last_call_leaves_both_sides_a_second_try():
+    live = with_task(GOOD_AND_POOR)
+    live.decide({"id": "a", "skills": ["p"], "wait": HOUR})
+    for name in "uv":
+        task = {"id": name, "weights": {"g": 6, "p": 5}, "deadline": 1.5 * HOUR}
+        live.apply({"event": "task_opened", "id": "o", "task": task})
+    live.apply({"event": "tick", "id": "e"}, HOUR - 0.5)
+    first = live.take_records()[0].tasks[0].task
+    live.apply({"event": "declined", "id": "d", "arrival": "a", "task": first}, HOUR - 0.4)
+    _, second = live.take_records()
+    assert ({first, second.tasks[0].task}, second.time) == ({"u", "v"}, HOUR - 0.4)
 
 
 def test_max_hold_starts_again_when_a_slot_is_freed_and_binds_planned_tasks_too():
@@ -169,7 +182,7 @@ def test_a_task_that_must_act_leaves_a_waiting_worker_to_a_better_one():
     live.apply({"event": "task_opened", "id": "o", "task": better})
     live.decide({"id": "a", "skills": ["p"], "wait": HOUR})
     live.apply({"event": "tick", "id": "e"}, 200)
-    assert [(r.tasks[0].task, r.time) for r in live.take_records()] == [("better", 120)]
+    assert [(r.tasks[0].task, r.time) for r in live.take_records()] == [("better", 119)]
 
 
 @pytest.mark.parametrize("kind", ["live", "dispatch"])
