@@ -104,6 +104,10 @@ def test_the_kcat_and_confluent_examples_work_and_real_records_fit_the_schemas(k
 
 
 def test_the_forecast_page_leads_from_a_log_to_a_market_that_replans_itself(kafka):
+    (kafka.folder / "city.json").write_text('{"market": "city", "edition": 2}')
+    (kafka.folder / "log.jsonl").write_text(
+        (EXAMPLES / "staffing.jsonl").read_text().replace('"staffing"', '"city"')
+    )
     printed = follow("forecast.md", kafka)
     ((_, shown),) = blocks("forecast.md", "text")
     assert shown in printed
