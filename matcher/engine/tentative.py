@@ -30,21 +30,29 @@ def best_match(
     own = edges_of(start)
     if alone or not own:
         return own[0] if own else None
-    edges = _around(start, own, edges_of)
+    partner = own[0][1] if isinstance(start, Waiter) else own[0][2]
+    theirs = edges_of(partner)
+    rivals = [*own[1:2], *[edge for edge in theirs[:2] if edge[1:] != own[0][1:]][:1]]
+    # An edge that outweighs the next best at both of its ends together is in a best matching.
+    if _weight(own[0], start) > sum(_weight(edge, start) for edge in rivals):
+        return own[0]
+    edges = _around(start, own, lambda side: theirs if side == partner else edges_of(side))
     waiters = sorted({waiter for _, waiter in edges}, key=lambda waiter: waiter.order)
     rows = sorted({row for row, _ in edges}, key=slots_of)
-    if len(waiters if isinstance(start, Waiter) else rows) == 1:
-        return own[0]
     columns = [row for row in rows for _ in range(min(slots_of(row)[1], NEIGHBOURS))]
     scores = np.zeros((len(waiters), len(rows)))
     places = {side: at for sides in (waiters, rows) for at, side in enumerate(sides)}
     for (row, waiter), score in edges.items():
-        scores[places[waiter], places[row]] = score * (1 if waiter is start else _STAYING)
+        scores[places[waiter], places[row]] = _weight((score, row, waiter), start)
     from scipy.optimize import linear_sum_assignment  # slow to import, and seldom needed
 
     chosen = linear_sum_assignment(scores[:, [places[row] for row in columns]], maximize=True)
     matched = {(columns[column], waiters[at]) for at, column in zip(*chosen, strict=True)}
     return next((edge for edge in own if edge[1:] in matched), None)
+
+
+def _weight(edge: Edge, start: Side) -> float:
+    return edge[0] if edge[2] is start else _STAYING * edge[0]
 
 
 def _around(

@@ -17,7 +17,7 @@ from matcher.policies.learned.scoring import score_edges
 
 _CELL_BYTES = 4
 _TRUST = 0.99  # in the future. At 1, a market with workers to spare would be content to wait
-_DOUBT = 40.0  # with only so many arrivals in recent memory, a table counts for half
+_DOUBT = 50.0  # with only so many arrivals in recent memory, a table counts for half
 _GUESS = 0.5
 _PATIENCE = 64  # arrivals: the life of a task that has no deadline, within a day
 _DARING = 2.0  # no task expects more than this many times the arrivals that are remembered

@@ -11,7 +11,7 @@ from matcher.model.history import HOURS, Volume
 HOUR, DAY = 3600.0, 86_400.0
 
 _MEMORY = 14 * DAY
-_HOURLY_DOUBT = 3.0  # an hour's own count outweighs the mean of all hours past this many arrivals
+_HOURLY_DOUBT = 1.5  # an hour's own count outweighs the mean of all hours past this many arrivals
 _LEVEL_MEMORY, _LEVEL_DOUBT = 400.0, 40.0  # in arrivals
 _NEAR_HOURS, _FAR_WEIGHT = 3, 0.003
 
