@@ -117,9 +117,7 @@ def open_batch(raw: bytes) -> tuple[int, int, bool, int, bytes]:
 
 def lone_record(encoded: bytes) -> Incoming:
     """One of the records that `open_batch` gives. Its offset and timestamp are only relative."""
-    length = _HEADER.size - _FRAME.size + len(encoded)
-    header = _HEADER.pack(0, length, -1, 2, 0, 0, 0, 0, 0, -1, -1, -1, 1)
-    record: Incoming = next(iter(DefaultRecordBatch(header + encoded)))
+    record: Incoming = next(iter(DefaultRecordBatch(bytes(wrap(memoryview(encoded), 1, 0, 0)))))
     return record
 
 
@@ -137,6 +135,13 @@ def pack(records: Sequence[Outgoing]) -> list[bytearray]:
         batches.append(builder.build())
         done += count
     return batches
+
+
+def wrap(records: memoryview, count: int, first: int, latest: int) -> bytearray:
+    """A batch around encoded records, given two of their timestamps. Sealing adds its checksum."""
+    length = _HEADER.size - _FRAME.size + len(records)
+    header = _HEADER.pack(0, length, -1, 2, 0, 0, count - 1, first, latest, -1, -1, -1, count)
+    return bytearray().join([header, records])
 
 
 def seal(batch: bytearray, producer_id: int, epoch: int, sequence: int) -> int:

@@ -9,7 +9,7 @@ from matcher.columnar.event_batch import EventBatch
 from matcher.errors import quoted
 from matcher.kafka.dead_letters import DeadLetter, EventPlace, LetterCode, encode_letter, origin_of
 from matcher.kafka.decode import FlatBatch
-from matcher.kafka.forwarding import pack_copies
+from matcher.kafka.encode import pack_copies, pack_lines
 from matcher.kafka.protocol import Target
 from matcher.kafka.record_batches import Outgoing, now_ms, pack
 from matcher.kafka.times import correction_headers, tick
@@ -108,11 +108,8 @@ class Work:
         if ticks := self._corrections(stamp):
             events[topics.events, partition] = pack(ticks)
         self.keeps_timestamps = bool(events) and stamp is None
-        outputs: list[Outgoing] = [
-            (now, key, line, []) for key, lines in self.outputs for line in lines.splitlines()
-        ]
         return {
-            (topics.assignments, partition): pack(outputs),
+            (topics.assignments, partition): pack_lines(self.outputs, now),
             (topics.dead_letters, partition): pack([(now, None, part, []) for part in letters]),
             (topics.state, partition): pack(self.state),
             **events,

@@ -13,7 +13,7 @@ from aiokafka import errors
 
 from matcher import engine
 from matcher.errors import MatcherError
-from matcher.kafka import decode
+from matcher.kafka import decode, encode
 from matcher.kafka.connection import Connection
 from matcher.kafka.protocol import Link, LinkError
 from matcher.kafka.threads import in_thread
@@ -246,4 +246,5 @@ class Node:
 def _load_kernels() -> None:
     engine.warm_up()
     dedup.warm_up()
+    encode.warm_up()
     decode.warm_up()
