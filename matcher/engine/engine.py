@@ -170,10 +170,10 @@ class Engine:
         self._pool = Pool(self._offers, Waiters(self._teams, self._timers))
         self._arrivals = Arrivals(self._offers, self._pool)
         self._tasks = TaskEvents(self._offers, self._pool)
-        self._runs: Runs | None = None
         self._learning.forget_tables()
         if self._teams.unplanned or not self.plan.market.workers:
             self._learning.start()
+        self._runs = Runs(self._teams, self._tasks) if self._takes_runs() else None
         self._most_cells = 3 * self._cells() + _SLACK_CELLS
 
     def _cells(self) -> int:

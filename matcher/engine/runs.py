@@ -43,8 +43,8 @@ class Runs:
             for number, worker in enumerate(workers)
             if always_fits(worker.capacity, len(worker.skills))
         }
-        self._type_ids = [worker.id for worker in workers]
-        self._types, self._members = JsonNames(self._type_ids), JsonNames(members)
+        self._type_ids = np.array([worker.id for worker in workers], object)
+        self._types, self._members = JsonNames(self._type_ids.tolist()), JsonNames(members)
         self._tasks, self._skills = JsonNames(teams.board.ids), JsonNames(teams.board.skills)
 
     def profiles(self, events: EventBatch) -> Records:
@@ -93,9 +93,7 @@ class Runs:
         done = 0
         while done < len(arrivals):
             done += self._decide(events[done:], arrivals[done:], outcome)
-        kinds, counts = np.unique(profiles, return_counts=True)
-        names = map(self._type_ids.__getitem__, kinds.tolist())
-        self._teams.log.observed.update(dict(zip(names, counts.tolist(), strict=True)))
+        self._teams.log.observed.update(self._type_ids[profiles].tolist())
 
     def _decide(self, events: EventBatch, arrivals: Records, outcome: Outcome) -> int:
         board, progress = self._teams.board, self._teams.state.progress
