@@ -51,7 +51,7 @@ def changed_logs() -> Rows:
 
 
 def shapes() -> Rows:
-    """Lookahead's utility over greedy's, on generated logs that played no part in tuning"""
+    """Lookahead's utility over greedy's, on generated logs"""
     yield "log", *_CHANGES
     for seed, (name, shape) in enumerate(_SHAPES.items()):
         market = matcher.Market("generated", edition=2, cost_per_km=1.0)
