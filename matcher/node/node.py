@@ -115,7 +115,7 @@ class Node:
         check_partitions(topics, recorded or topics.partitions, topics.partitions)
         loading = in_thread(_load_kernels)
         if not (await asyncio.wait([loading], timeout=5))[0]:
-            log.info("Compiling the kernels. This takes up to a minute, once per machine.")
+            log.info("Compiling the kernels. This takes a minute or two, once per machine.")
         await loading
         tune_process()
         start_watchdog()

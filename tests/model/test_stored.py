@@ -1,5 +1,6 @@
 """Plans and states. The fixtures were written by the release that introduced each format."""
 
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -90,3 +91,33 @@ def test_a_fuzzed_state_is_refused_or_runs(snapshot, delta):
             continue
         ran += 1
     assert 100 < ran < 1600
+
+
+SECOND = [(HERE / f"{name}-2.msgpack").read_bytes() for name in ("snapshot", "delta")]
+
+
+def test_format_2_opens_whole_and_goes_on_being_served():
+    plan, state = decode_plan((HERE / "plan-2.json").read_bytes()), restored(*SECOND)
+    assert (plan.format, state.format, plan.market.max_hold) == (2, 2, 30)
+    assert (list(state.tasks), list(state.under_way)) == (["gala"], ["lunch"])
+    assert [(s.worker, s.role, s.terms.pinned, s.expires) for s in state.teams["gala"]] == [
+        ("ann", "waiter", False, 1161),
+        ("cy", "lead", True, 1162),
+    ]
+    assert {arrival: wait.free for arrival, wait in state.waits.items()} == {"e1000": 0, "e1104": 1}
+    assert (state.refused, len(state.history.sample)) == ({"lunch": ["worker bo"]}, 2)
+    records = Engine(prepare(plan), state).process([Tick("t", "events")], [2000]).records()
+    assert [(record.arrival, record.reason) for record in records] == [
+        ("e1000", "expired"),
+        ("e1102", "expired"),
+        ("e1104", "timeout"),
+    ]
+
+
+@pytest.mark.parametrize("part", [0, 1])
+def test_a_fuzzed_state_of_format_2_is_refused_in_words_or_opens(part):
+    opened = 0
+    for damaged in mutations(SECOND[part], 3000):
+        with suppress(StateError):
+            opened += bool(restored(*SECOND[:part], damaged, *SECOND[part + 1 :]))
+    assert 0 < opened < 3000
