@@ -115,7 +115,8 @@ async def _node(broker, given, restarts):
             "open_tasks": metrics["matcher_open_tasks"],
             "waiting": metrics["matcher_waiting_workers"],
         }
-        assert not metrics["matcher_dead_letters_total"], "some events were refused"
+        late = given.timed / 50 if given.plan.market.accept_within else 0  # after the deadline
+        assert metrics["matcher_dead_letters_total"] <= late, "some events were refused"
         if restarts:
             for run in runs:
                 run["restore_s"] = await rig.restore_seconds()
