@@ -1,7 +1,5 @@
 """The steps that arrivals, those who wait and pins share: scoring edges, and recording a pick."""
 
-import math
-
 import numpy as np
 
 from matcher.eligibility.lone_pair import assess_pair
@@ -16,8 +14,6 @@ from matcher.model.state_changes import Seat, Terms
 from matcher.model.traits import Traits
 from matcher.policies.layout import CUSTOM
 from matcher.policies.lookahead.policy import Lookahead
-
-_UNPLANNED = 0.0, math.inf
 
 
 class Offers:
@@ -35,7 +31,7 @@ class Offers:
     def outlook(self) -> tuple[float, float]:
         """The arrivals still expected, and their pace. Only a plan of worker types has any."""
         if not self.plan.market.workers:
-            return _UNPLANNED
+            return pace.UNPLANNED
         return pace.outlook(self.plan, self._progress, self.expected)
 
     def ask_utilities(self, member: Member, places: np.ndarray | None = None) -> None:

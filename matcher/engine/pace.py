@@ -14,6 +14,8 @@ from matcher.policies.layout import ARRIVAL
 
 FORECAST_WEIGHT = 8.0
 """The forecast counts for as much as this many observed arrivals."""
+UNPLANNED = 0.0, math.inf
+"""The arrivals left and their pace, for a plan without worker types."""
 
 
 class ExpectedPace(NamedTuple):
@@ -47,7 +49,7 @@ def advance_one(plan: Plan, forecast: ExpectedPace, progress: Progress) -> tuple
     """Count an arrival that comes now, and return the arrivals left after it, and their pace."""
     if not plan.market.workers:
         progress.arrivals += 1
-        return 0.0, math.inf
+        return UNPLANNED
     arrival = np.array([(0, 0, progress.now, 0.0, 0.0, 0, 0, 0)], ARRIVAL)
     advance(plan, forecast, progress, arrival)
     return cast(tuple[float, float], arrival.item(0)[3:5])

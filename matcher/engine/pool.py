@@ -79,14 +79,14 @@ class Pool:
         """Offer the pool what has changed. These rows and workers can wait no longer."""
         waiters, touched, rows = self.waiters, self._teams.touched, self.rows
         freed = list(filter(None, map(waiters.by_person.get, touched)))
+        freed.sort(key=lambda waiter: waiter.order)  # a set's order differs between processes
         for waiter in freed:
             waiters.relist(waiter)
         touched.clear()
         if waiters.by_number:
-            sides: list[Side] = [*freed, *rows]
+            sides: list[Side] = [*freed, *sorted(rows, key=self._slots_of)]
             if self._offers.plan.policy == "lookahead":
                 late = [waiter for waiter in freed if waiter.last_call <= self._progress.now]
-                late.sort(key=lambda waiter: waiter.order)
                 acting: list[Side] = list(dict.fromkeys([*leaving, *late, *called]))
                 sides += (side for side in acting if self._act(side, outcome))
             for waiter, given in self._pair_at_once(sides, outcome):
@@ -129,8 +129,8 @@ class Pool:
     def _pair_at_once(self, sides: list[Side], outcome: Outcome) -> list[tuple[Waiter, Assignment]]:
         """The highest score first, then the earliest deadline, then the longest wait.
 
-        Each side stands in line with its best edge. Scores only fall as teams grow, so the first
-        in line is the best of all if its edge is still as good as it was.
+        Each side stands in line with its best edge. Gains only fall as teams grow, so the first
+        in line is greedy's best of all if its edge is still as good as it was.
         """
         line = [
             (best[0], at) for at, side in enumerate(sides) if (best := self._ranked(side, True, 1))
