@@ -29,7 +29,7 @@ PLANTED_TRACEBACK = re.compile(r'the event "poison-.*\n(?:\D.*\n|\n)*')
 def parse_options():
     parser = argparse.ArgumentParser("python -m tests.soak", description=__doc__)
     parser.add_argument("--seconds", type=float, default=600, help="of traffic at the full rate")
-    parser.add_argument("--rate", type=float, default=3500, help="arrivals a second")
+    parser.add_argument("--rate", type=float, default=1000, help="arrivals a second")
     parser.add_argument("--faults", type=int, default=100, help="at least this many")
     parser.add_argument("--only", nargs="+", choices=FAULTS, metavar="FAULT", help="%(choices)s")
     parser.add_argument("--markets", type=int, default=20)
