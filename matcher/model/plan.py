@@ -9,6 +9,7 @@ from msgspec import Meta, Struct
 from matcher.errors import InputError, printable
 from matcher.model import limits
 from matcher.model.formats import check_format
+from matcher.model.history import Amount
 from matcher.model.market import Market, Rate
 from matcher.model.validation import problems
 
@@ -20,7 +21,6 @@ POLICIES: tuple[PolicyName, ...] = get_args(PolicyName)
 DEFAULT_TABLE_BYTES = 1_000_000_000
 
 Index = Annotated[int, Meta(ge=0)]
-Amount = Annotated[float, Meta(ge=0, le=1e300)]
 
 
 class Flows(Struct, frozen=True):
