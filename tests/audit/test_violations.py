@@ -193,12 +193,14 @@ def test_a_task_is_seen_to_overfill_from_the_seats_that_are_left_in_sight(histor
 
 def test_the_command_passes_a_true_log_and_then_names_a_planted_decision(story):
     kafka, history = story
+    # The story's offers are long overdue, so the node may write a tick before the last event.
+    ticks = sum(b'"event":"tick"' in record.value for record in history.logs["events", HOME])
     kafka.produce([arrival("later", "sql")])
     assert kafka.assert_clean_audit() == {
         "ok": True,
         "outcomes": {
             "decided": 8,
-            "applied": 5,
+            "applied": 5 + ticks,
             "forwarded": 1,
             "dead_letters": 2,
             "duplicates": 1,
