@@ -6,7 +6,7 @@ KERNEL_TESTS := tests/columnar tests/eligibility tests/engine tests/policies/lea
 	tests/offline/test_annealing.py tests/offline/test_dependent_rounding.py \
 	tests/kafka/test_decode.py tests/kafka/test_encode.py tests/node/test_dedup.py
 
-.PHONY: demo test lint soak bench bench-quality
+.PHONY: demo test lint docs soak bench bench-quality
 
 demo: .venv/.broker
 	$(BIN)/matcher demo
@@ -22,6 +22,9 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/.dev
+	$(BIN)/mkdocs build
 
 soak: .venv/.dev
 	$(BIN)/python -m tests.soak $(SOAK)

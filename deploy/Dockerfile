@@ -1,4 +1,4 @@
-# From the checkout's root: docker build -f deploy/Dockerfile -t gig-matcher:1.0.0 .
+# From the checkout's root: docker build -f deploy/Dockerfile -t gig-matcher:1.1.0 .
 FROM python:3.12-slim AS build
 WORKDIR /source
 COPY pyproject.toml README.md ./

@@ -1,7 +1,7 @@
 asyncapi: 3.0.0
 info:
   title: Gig Matcher
-  version: 1.0.0
+  version: 1.1.0
   description: >-
     What a node reads and writes. --prefix replaces "matcher" in the topics' names.
     The topics matcher.plans and matcher.state are internal.

@@ -21,7 +21,7 @@ spec:
         - {name: scratch, emptyDir: {}}
       containers:
         - name: node
-          image: gig-matcher:1.0.0
+          image: gig-matcher:1.1.0
           args: [run]
           env:
             - {name: XDG_CACHE_HOME, value: /tmp/cache}

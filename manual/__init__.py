@@ -1,0 +1,1 @@
+"""The tools that write parts of docs/, and that build it as a site."""

@@ -1,0 +1,49 @@
+site_name: Gig Matcher
+site_dir: build/site
+use_directory_urls: false
+strict: true
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+hooks: [manual/hooks.py]
+
+theme:
+  name: readthedocs
+  # It would fetch a script from another host.
+  highlightjs: false
+  navigation_depth: 2
+extra_css: [site.css]
+markdown_extensions:
+  - toc:
+      permalink: true
+
+nav:
+  - Start:
+      - Gig Matcher: index.md
+  - Try it on your data:
+      - markets.md
+      - backtest.md
+      - simulation.md
+      - forecast.md
+      - offline.md
+  - Build on it:
+      - integration.md
+      - live.md
+      - dispatch.md
+      - python.md
+  - Run it:
+      - commands.md
+      - operations.md
+      - security.md
+      - deploy.md
+      - formats.md
+  - Understand it:
+      - lookahead.md
+      - learning.md
+      - paper.md
+      - quality.md
+      - speed.md
+  - Change it:
+      - development.md
