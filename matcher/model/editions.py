@@ -14,9 +14,9 @@ from matcher.model.market import Market, Task, WorkerType
 
 _OF_WORKERS = ("place", "radius_km", "attributes", "quality", "scores", "wait")
 NEWER_FIELDS: dict[type[Struct], tuple[str, ...]] = {
-    Market: ("cost_per_km", "worker_limit"),
-    Task: ("value", "requires", "where", "roles", "place", "starts", "ends"),
-    WorkerType: _OF_WORKERS,
+    Market: ("cost_per_km", "worker_limit", "unscored_eligible"),
+    Task: ("value", "requires", "where", "roles", "place", "starts", "ends", "minimum"),
+    WorkerType: (*_OF_WORKERS, "minimum", "forced"),
     Arrival: _OF_WORKERS,
     TaskClosed: ("cancel",),
 }

@@ -13,6 +13,7 @@ MAX_WEIGHT = 1e12
 MAX_UTILITY = 1e200  # of one team, so that every sum of them can be stored
 MAX_HORIZON = 1e12
 MAX_EDGES = 20_000_000
+MAX_SCORES = MAX_EDGES  # in one market
 MAX_SHARED_SKILLS = 100_000_000  # summed over the edges
 MAX_SECONDS = 1e11  # the year 5138, so a time in milliseconds is caught
 MAX_EVENT_BYTES = 64 * 1024

@@ -14,7 +14,7 @@ from msgspec.structs import replace
 
 from matcher.model import limits
 from matcher.model.history import History
-from matcher.model.traits import Attributes, Factor, Kilometres, Name, Place, Scores, Skills, Where
+from matcher.model.traits import Attributes, Factor, Kilometres, Name, Place, Skills, Where
 
 COVERAGE = "coverage"
 DIVERSITY = "diversity"
@@ -22,6 +22,7 @@ DIVERSITY = "diversity"
 Edition = Literal[1, 2]
 Weight = Annotated[float, Meta(ge=0, le=limits.MAX_WEIGHT)]
 Weights = Annotated[dict[Name, Weight], Meta(max_length=limits.MAX_SKILLS_EACH)]
+Score = Annotated[float, Meta(ge=-limits.MAX_WEIGHT, le=limits.MAX_WEIGHT)]
 Rate = Annotated[float, Meta(ge=0, le=limits.MAX_HORIZON)]
 TaskCapacity = Annotated[int, Meta(ge=0, le=limits.MAX_CAPACITY)]
 WorkerCapacity = Annotated[int, Meta(ge=1, le=limits.MAX_CAPACITY)]
@@ -60,6 +61,7 @@ class Role(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
     value: Weight | None = None
     requires: Skills = ()
     where: Where | None = None
+    minimum: TaskCapacity = 0
 
 
 class Task(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
@@ -80,6 +82,7 @@ class Task(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
     place: Place | None = None
     starts: Moment | None = None
     ends: Moment | None = None
+    minimum: TaskCapacity = 0
 
     @property
     def closes_at(self) -> float:
@@ -105,9 +108,8 @@ class Task(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
         """One role, as the task of the paper that a utility function is asked about."""
         if part is self:
             return self
-        return replace(
-            self, capacity=part.capacity, weights=part.weights, value=part.value, roles=()
-        )
+        own = {name: getattr(part, name) for name in ("capacity", "weights", "value", "minimum")}
+        return replace(self, roles=(), **own)
 
     def same_as(self, other: "Task") -> bool:
         """Equal, with the skills in the same order too: arrays and tables depend on it."""
@@ -135,8 +137,10 @@ class WorkerType(Struct, frozen=True, omit_defaults=True):
     radius_km: Kilometres | None = None
     attributes: Attributes | None = None
     quality: Factor | None = None
-    scores: Scores | None = None
+    scores: dict[Name, Score] | None = None
     wait: WaitSeconds | None = None
+    minimum: TaskCapacity = 0
+    forced: tuple[Name, ...] = ()
 
 
 class Member(Struct, frozen=True, array_like=True, gc=False):
@@ -167,7 +171,10 @@ class Window(Struct, frozen=True, omit_defaults=True):
 
 
 class Market(Struct, frozen=True, omit_defaults=True):
-    """Tasks and worker types that are matched with each other, and with nothing else."""
+    """Tasks and worker types that are matched with each other, and with nothing else.
+
+    With `unscored_eligible`, a pair needs neither a score nor a shared skill, and is then worth 0.
+    """
 
     name: Name = field(name="market")
     # Defaults from a factory are always written, as format 1 demands.
@@ -185,6 +192,7 @@ class Market(Struct, frozen=True, omit_defaults=True):
     worker_limit: WorkerCapacity | None = None
     max_hold: Seconds | None = None
     history: History | None = None
+    unscored_eligible: bool = False
 
     @property
     def horizon(self) -> int:

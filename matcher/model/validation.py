@@ -12,6 +12,12 @@ from matcher.errors import InputError, quoted
 from matcher.model import limits
 from matcher.model.editions import newer_fields
 from matcher.model.market import NO_WEIGHTS, ONE_SLOT, Market, Role, Task, Window, WorkerType, epoch
+from matcher.model.offline_rules import (
+    offline_problem,
+    part_minimum_problems,
+    task_offline_problem,
+    worker_duty_problems,
+)
 from matcher.model.traits import Bounds, skill_key
 
 Table = Literal["market", "tasks", "workers"]
@@ -35,16 +41,26 @@ def problems(market: Market, *, live: bool = False, stored: bool = False) -> Ite
     for row in _repeats(worker.id for worker in market.workers):
         yield Problem("workers", row, _repeated_id(market.workers[row].id))
     for row, task in enumerate(market.tasks):
-        yield from (Problem("tasks", row, text) for text in task_problems(task, stored=stored))
+        yield from (Problem("tasks", row, text) for text in _task_problems(task, stored))
     known = None if live or market.edition > 1 else {task.id for task in market.tasks}
     for row, worker in enumerate(market.workers):
         yield from (Problem("workers", row, message) for message in _worker_problems(worker, known))
+    yield from (Problem("workers", row, text) for row, text in worker_duty_problems(market))
     yield from (Problem("market", 0, message) for message in _market_problems(market))
+    if (live or stored) and (message := offline_problem(market)):
+        yield Problem("market", 0, message)
     if market.edition == 1:
         yield from _edition_problems(market)
 
 
-def task_problems(task: Task, *, stored: bool = False) -> Iterator[str]:
+def task_problems(task: Task) -> Iterator[str]:
+    """Of a task that an event brings."""
+    yield from _task_problems(task, stored=False)
+    if message := task_offline_problem(task):
+        yield message
+
+
+def _task_problems(task: Task, stored: bool) -> Iterator[str]:
     if task.roles:
         yield from _role_problems(task)
         yield from _demand_problems(task)
@@ -66,6 +82,8 @@ def task_problems(task: Task, *, stored: bool = False) -> Iterator[str]:
 def _role_problems(task: Task) -> Iterator[str]:
     if task.capacity is not ONE_SLOT or task.weights is not NO_WEIGHTS or task.value is not None:
         yield "it has roles, and a capacity, value or weights of its own. Move those to the roles."
+    if task.minimum:
+        yield "it has roles, and a minimum of its own. Move that to the roles."
     for at in _repeats(role.id for role in task.roles):
         yield f"the role {quoted(task.roles[at].id)} is listed twice. Give each its own id."
     for role in task.roles:
@@ -75,6 +93,8 @@ def _role_problems(task: Task) -> Iterator[str]:
 def _part_problems(part: Role | Task) -> Iterator[str]:
     if part.weights is NO_WEIGHTS and part.value is None:
         yield "it has neither value nor weights, so nobody would be assigned. Give it one of them."
+    if part.minimum:
+        yield from part_minimum_problems(part)
     skills = list(part.weights)
     keys = set(map(skill_key, skills))
     if "" in keys or len(keys) < len(skills):

@@ -10,6 +10,7 @@ from matcher.eligibility.graph import build_graph, scaled_rates
 from matcher.errors import InputError, quoted
 from matcher.model.arrays import Floats
 from matcher.model.market import Market
+from matcher.model.offline_rules import offline_problem
 from matcher.model.plan import DEFAULT_TABLE_BYTES, POLICIES, Flows, Plan, PolicyName, sealed
 from matcher.model.state import State
 from matcher.model.utility import find_utility
@@ -46,6 +47,8 @@ def make_plan(
         raise InputError(f"The policy {quoted(policy)} is not known. Use {', '.join(POLICIES)}.")
     if not (0 <= seed < 2**63 and table_bytes >= 0):
         raise InputError("seed or table_bytes is out of range. Give whole numbers from 0 up.")
+    if problem_text := offline_problem(market):
+        raise InputError(f"Market {quoted(market.name)} cannot be planned: {problem_text}")
     for name in {market.utility, *map(market.utility_of, market.tasks)}:
         find_utility(name)
     if not market.workers:  # there is nothing to solve, and lookahead learns as it goes

@@ -9,13 +9,14 @@ from msgspec import Struct
 
 from matcher.errors import quoted
 from matcher.model import limits
-from matcher.model.market import Market, Role, Task, Weight, Window, WorkerType
+from matcher.model.market import Market, Role, Score, Task, Weight, Window, WorkerType
 from matcher.model.traits import Attribute, Bounds, Choices, Name, Place
 
 _TIME = "Write a time such as 2030-05-17T09:00:00Z, or seconds since 1970."
 _SECONDS = "Write a number of seconds above 0."
 _WEIGHT = f"Write a number from 0 to {limits.MAX_WEIGHT:.0e}."
 _COUNT = f"Write a whole number from 1 to {limits.MAX_CAPACITY:,}."
+_MINIMUM = "Write a whole number, from 0 up to the capacity."
 _SKILLS = f'Write a list of at most {limits.MAX_SKILLS_EACH:,} skills, as in ["sql"].'
 _PLACE = 'Write degrees, as in {"lat": 45.76, "lon": 4.83}.'
 _ATTRIBUTE = f"a number, true, false or text of at most {limits.MAX_NAME_LENGTH} characters"
@@ -25,6 +26,7 @@ _OF_ROLES = {
     "weights": f'Give at most {limits.MAX_SKILLS_EACH:,} skills their weights, as in {{"sql": 1}}.',
     "value": _WEIGHT,
     "requires": _SKILLS,
+    "minimum": _MINIMUM,
     "where": f"Give at most {limits.MAX_ATTRIBUTES:,} attributes a condition, "
     'as in {"rating": {"min": 4.5}}.',
 }
@@ -40,6 +42,7 @@ _FIXES: dict[type[Struct], dict[str, str]] = {
         "worker_limit": _COUNT,
         "max_hold": "Write a number of seconds, from 0.",
         "history": "Make it again with `matcher forecast`, or remove it.",
+        "unscored_eligible": "Write true or false.",
     },
     Task: {
         **_OF_ROLES,
@@ -53,7 +56,8 @@ _FIXES: dict[type[Struct], dict[str, str]] = {
         "skills": _SKILLS,
         "capacity": _COUNT,
         "rate": f"Write how many are expected, from 0 to {limits.MAX_HORIZON:.0e}.",
-        **dict.fromkeys(("tasks", "exclude"), 'Write a list of task ids, as in ["t1"].'),
+        **dict.fromkeys(("tasks", "exclude", "forced"), 'Write a list of task ids, as in ["t1"].'),
+        "minimum": _MINIMUM,
         "place": _PLACE,
         "radius_km": "Write a number of kilometres, from 0.",
         "attributes": f"Give at most {limits.MAX_ATTRIBUTES:,} attributes their values, "
@@ -72,6 +76,7 @@ _FIXES: dict[type[Struct], dict[str, str]] = {
 _NUMERIC = (
     *("capacity", "rate", "accept_within", "length", "edition", "cost_per_km", "worker_limit"),
     *("max_hold", "value", "radius_km", "quality", "wait", "lat", "lon", "min", "max"),
+    "minimum",
 )
 _NUMBER = re.compile(r"-?\d+(\.\d+)?")
 
@@ -90,8 +95,9 @@ _ITEMS = {
     "requires": _Items("a skill in requires"),
     "tasks": _Items("an id in tasks"),
     "exclude": _Items("an id in exclude"),
+    "forced": _Items("an id in forced"),
     "weights": _Items("a skill", "the weight of", Weight, _WEIGHT),
-    "scores": _Items("an id in scores", "the score of", Weight, _WEIGHT),
+    "scores": _Items("an id in scores", "the score of", Score, _WEIGHT),
     "attributes": _Items("an attribute's name", "the attribute", Attribute, f"Write {_ATTRIBUTE}."),
     "where": _Items(
         "a name in where",
