@@ -13,7 +13,9 @@ import typer
 
 from matcher.cli.kafka import NO_BROKER, interrupt_on_sigterm, with_connection
 from matcher.cli.options import AsJson, MarketPath, Seed
+from matcher.cli.reading import with_reading
 from matcher.errors import InputError, MatcherError
+from matcher.files.reading import Reading
 from matcher.model.limits import MAX_NAME_LENGTH
 from matcher.terminal import new_app, note, print_json, progress, run_app, say
 
@@ -29,8 +31,10 @@ DryRun = Annotated[
 
 
 @with_connection
+@with_reading
 def sample(
     market: MarketPath,
+    reading: Reading,
     count: Annotated[
         int | None,
         typer.Option(min=0, max=2**62, help="How many.  [default: as many as the market expects]"),
@@ -59,7 +63,7 @@ def sample(
     if len(id_prefix) > _LONGEST_PREFIX or not id_prefix.isprintable():
         raise InputError(f"--id-prefix cannot be used. Give up to {_LONGEST_PREFIX} characters.")
     target = _target(connection, dry_run, rate)
-    loaded = load_market(market)
+    loaded = load_market(market, reading)
     if not loaded.workers:
         raise InputError(
             f"{market}: it has no worker types to draw from. Add some, make them with "

@@ -17,6 +17,8 @@ from matcher.cli.options import (
     register_utilities,
 )
 from matcher.cli.plan_summary import show, summary
+from matcher.cli.reading import with_reading
+from matcher.files.reading import Reading
 from matcher.terminal import note, print_json, progress
 
 if TYPE_CHECKING:
@@ -24,8 +26,10 @@ if TYPE_CHECKING:
 
 
 @with_connection
+@with_reading
 def command(
     market: MarketPath,
+    reading: Reading,
     policy: Annotated[
         PolicyChoice, typer.Option(help="How arrivals will be decided.")
     ] = PolicyChoice.lookahead,
@@ -57,7 +61,7 @@ def command(
     register_utilities(utility)
     if out is not None:
         refuse_overwriting(out, market)
-    loaded = load_market(market)
+    loaded = load_market(market, reading)
     if connection is not None:
         connection.run(ensure_topics(connection, partitions, replication_factor))
     with progress(f"Planning {loaded.name}"):

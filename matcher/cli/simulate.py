@@ -17,6 +17,8 @@ from matcher.cli.options import (
     megabytes,
     register_utilities,
 )
+from matcher.cli.reading import with_reading
+from matcher.files.reading import Reading
 from matcher.terminal import note, print_json, print_table, progress, say
 
 if TYPE_CHECKING:
@@ -24,8 +26,10 @@ if TYPE_CHECKING:
     from matcher.model.plan import PolicyName
 
 
+@with_reading
 def command(
     market: MarketPath,
+    reading: Reading,
     policy: Annotated[
         list[PolicyChoice] | None, typer.Option(help="A policy to run. Repeatable. [default: all]")
     ] = None,
@@ -67,7 +71,7 @@ def command(
     register_utilities(utility)
     for out in (decisions, report):
         refuse_overwriting(out, market, runs_file)
-    loaded = load_market(market)
+    loaded = load_market(market, reading)
     fixed = None if runs_file is None else read_runs(runs_file, loaded)
 
     from matcher.simulation import summary

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from matcher.cli.options import AsJson, MarketPath, Seed, Utilities, register_utilities
+from matcher.cli.reading import with_reading
+from matcher.files.reading import Reading
 from matcher.terminal import note, print_json, progress, say
 
 if TYPE_CHECKING:
@@ -21,8 +23,10 @@ class MethodChoice(Enum):
     exact = "exact"
 
 
+@with_reading
 def command(
     market: MarketPath,
+    reading: Reading,
     method: Annotated[
         MethodChoice,
         typer.Option(
@@ -50,7 +54,7 @@ def command(
     register_utilities(utility)
     if out is not None:
         _check_destination(out, market)
-    loaded = load_market(market)
+    loaded = load_market(market, reading)
     if fractional := sum(worker.rate % 1 != 0 for worker in loaded.workers):
         note(
             f"Rates are numbers of workers here. {fractional:,} of {len(loaded.workers):,} are not "

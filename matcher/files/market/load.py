@@ -12,6 +12,7 @@ from matcher.files.market.json_market import document_market, parse_market
 from matcher.files.market.table_finder import MarketTables, folder_sheets
 from matcher.files.market.table_market import table_market
 from matcher.files.problems import Problems, remarks
+from matcher.files.reading import Reading
 from matcher.files.tabular.text import name_from, read_text
 from matcher.files.tabular.workbook import is_workbook, open_workbook
 from matcher.model import validation
@@ -21,13 +22,13 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
 _EXAMPLE = "example:"
 
 
-def load_market(source: Path | str) -> Market:
+def load_market(source: Path | str, reading: Reading | None = None) -> Market:
     """Read a JSON file, a folder of CSV files, an .xlsx workbook, or "example:NAME"."""
     with remarks():
-        return read_market(source, validation.problems)
+        return read_market(source, validation.problems, reading)
 
 
-def read_market(source: Path | str, rules: Rules) -> Market:
+def read_market(source: Path | str, rules: Rules, reading: Reading | None = None) -> Market:
     name = str(source)
     path = _example(name.removeprefix(_EXAMPLE)) if name.startswith(_EXAMPLE) else Path(source)
     problems = Problems()
