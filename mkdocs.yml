@@ -45,5 +45,8 @@ nav:
       - paper.md
       - quality.md
       - speed.md
+  - Reference:
+      - reference/commands.md
+      - reference/python.md
   - Change it:
       - development.md

@@ -13,6 +13,8 @@ from matcher.engine import Engine, adopt, prepare
 from matcher.engine.explanation import Explanation
 from matcher.errors import InputError, quoted
 from matcher.files.market import load as market_files
+from matcher.files.market.python_times import read_time, with_times_read
+from matcher.files.output import write_atomically
 from matcher.files.tabular.text import read_text
 from matcher.model import limits
 from matcher.model.event_reader import decode_event
@@ -24,6 +26,7 @@ from matcher.model.plan import (
     Plan,
     PolicyName,
     decode_plan,
+    encode_plan,
     fault_in,
 )
 from matcher.model.state import State, decode_state, encode_state
@@ -53,14 +56,38 @@ def make_plan(
     seed: int = 0,
     table_bytes: int = DEFAULT_TABLE_BYTES,
 ) -> Plan:
-    """Solve the plan that `Matcher` decides by."""
+    """Solve the plan that `Matcher` decides by. `table_bytes` bounds lookahead's tables."""
     from matcher.planning import planner
 
-    return planner.make_plan(checked(market), policy, seed=seed, table_bytes=table_bytes)
+    return planner.make_plan(_checked(market), policy, seed=seed, table_bytes=table_bytes)
+
+
+def replan(plan: Plan, state: bytes) -> Plan:
+    """Plan what is left of a running market, at the rates seen so far.
+
+    `state` is the `snapshot()` of a `Matcher` that runs `plan`. A market without worker types has
+    nothing to solve, and gets `plan` back.
+    """
+    from matcher.planning import replan as replanning
+
+    _refuse_unsolved(plan)
+    stored = decode_state(state, State)
+    if stored.plan != plan.id:
+        raise InputError(
+            f"The state was taken under the plan {quoted(stored.plan)}, and this is "
+            f"{quoted(plan.id)}. Pass the plan that its Matcher was made with."
+        )
+    return replanning.replan(plan, stored, offset=0)
+
+
+def save_plan(plan: Plan, path: Path | str) -> None:
+    """Write a plan as `matcher plan --out` does. A failure leaves the file as it was."""
+    _refuse_unsolved(plan)
+    write_atomically(path, encode_plan(plan))
 
 
 def load_plan(path: Path | str) -> Plan:
-    """Read a plan that `matcher plan --out` wrote."""
+    """Read a plan that `save_plan` or `matcher plan --out` wrote."""
     text = read_text(path)
     try:
         return decode_plan(text.encode())
@@ -78,7 +105,7 @@ def solve(
     """Allocate all workers at once, when everything is known in advance."""
     from matcher.offline import solver
 
-    return solver.solve(checked(market), method=method, time_limit=time_limit, seed=seed)
+    return solver.solve(_checked(market), method=method, time_limit=time_limit, seed=seed)
 
 
 def simulate(
@@ -91,7 +118,7 @@ def simulate(
     """Compare policies. `runs` is a number to sample, or lists of worker type ids."""
     from matcher.simulation.comparison import compare
 
-    return compare(checked(market), policies, runs, seed=seed)
+    return compare(_checked(market), policies, runs, seed=seed)
 
 
 def backtest(
@@ -99,25 +126,26 @@ def backtest(
     market: Market,
     policies: "Sequence[Dispatcher] | None" = None,
     *,
-    split: float | datetime | None = None,
+    split: float | datetime | str | None = None,
     decline: float = 0.0,
     seed: int = 0,
     hindsight: bool = True,
 ) -> "Backtest":
     """Learn on a log before `split`, and compare dispatchers on the rest.
 
-    `log` is a path, or events as dicts that each have a `time`.
+    `log` is a path, or events as dicts that each have a `time`. `decline` is the share of offers
+    that are declined. Warnings about the log go to the logger `matcher.files`.
     """
     from matcher.files.platform_lines import log_from
     from matcher.files.platform_reader import read_platform_log
     from matcher.simulation.backtest.comparison import Backtester
 
-    market = checked(market)
+    market = _checked(market)
     if isinstance(log, Path | str):
         events = read_platform_log(Path(log), market, None, UTC)
     else:
         events = log_from(log, market, UTC)
-    moment = None if split is None else epoch(split)
+    moment = None if split is None else epoch(read_time(split, "split"))
     return Backtester(events, market, moment, decline, seed).compare(policies, hindsight)
 
 
@@ -131,8 +159,7 @@ class Matcher:
 
     def __init__(self, plan: Plan, state: bytes | None = None) -> None:
         """`state` is an earlier `snapshot()`, taken under this plan or another for the market."""
-        if fault := fault_in(plan):
-            raise InputError(f"The plan was not solved: {fault}. Make one with make_plan().")
+        _refuse_unsolved(plan)
         self._notices: list[Notice] = []
         self._market, self._prepared = plan.market, prepare(plan)
         stored = None if state is None else decode_state(state, State)
@@ -147,9 +174,11 @@ class Matcher:
 
     @property
     def utility(self) -> float:
+        """What the teams are worth so far."""
         return self._engine.utility
 
     def decide(self, arrival: Mapping[str, object], time: float = 0.0) -> Decision:
+        """Answer one arrival."""
         event = self._read(arrival)
         if not isinstance(event, Arrival):
             raise InputError("Only an arrival has a decision. Pass other events to apply().")
@@ -191,6 +220,7 @@ class Matcher:
         return releases if self._market.edition > 1 else [replace(r, time=None) for r in releases]
 
     def snapshot(self) -> bytes:
+        """The whole state, from which another `Matcher` can carry on."""
         return encode_state(self._engine.snapshot())
 
     def _read(self, record: Mapping[str, object]) -> Event:
@@ -226,6 +256,15 @@ class Matcher:
         if outcome.rejections:
             raise InputError(outcome.rejections[0][1].message)
         return decisions
+
+
+def _checked(market: Market) -> Market:
+    return checked(with_times_read(market))
+
+
+def _refuse_unsolved(plan: Plan) -> None:
+    if fault := fault_in(plan):
+        raise InputError(f"The plan was not solved: {fault}. Make one with make_plan().")
 
 
 def _checked_time(time: float) -> float:

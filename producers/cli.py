@@ -154,8 +154,12 @@ def _deliver(
         say(f"Sent {sent:,} events to {connection.prefix}.events in {seconds:.1f} s.")
 
 
-def main() -> None:
+def build_app() -> typer.Typer:
     app = new_app("Send events to the matcher.")
     app.command()(sample)
     app.command()(replay)
-    run_app(app)
+    return app
+
+
+def main() -> None:
+    run_app(build_app())

@@ -18,6 +18,8 @@ _SKILLS_LISTED = 20
 
 
 class Uncovered(Struct):
+    """A skill that tasks were left without."""
+
     skill: str
     tasks: float
     """The mean number of open tasks that lack it at the end of a run."""
@@ -49,6 +51,8 @@ class PolicyResult(Struct, kw_only=True):
 
 
 class Simulation(Struct, kw_only=True):
+    """The policies side by side, on the same runs."""
+
     market: str
     runs: int
     arrivals: float

@@ -44,6 +44,8 @@ class BacktestRow(Struct, kw_only=True):
 
 
 class Backtest(Struct, kw_only=True):
+    """The dispatchers side by side, on the part of a log after its split."""
+
     market: str
     split: float
     end: float
