@@ -12,7 +12,8 @@ from matcher.terminal import amount, note, print_json, print_table, progress, sa
 
 if TYPE_CHECKING:
     from matcher.broker.embedded import Broker
-    from matcher.demo import Demo
+    from matcher.demo.jobs import JobsDemo
+    from matcher.demo.staffing_day import StaffingDay
     from matcher.model.events import Decision
 
 _SHOWN_OF_EACH_KIND = {None: 5, "held_for_better": 2}
@@ -31,9 +32,10 @@ def command(seed: Seed = 0, as_json: AsJson = False) -> None:
             with progress("Starting Apache Kafka"):
                 broker.launch()
         with progress("Planning (the first run on a machine also compiles, for a minute)"):
-            from matcher.demo import Demo
+            from matcher.demo.jobs import JobsDemo
+            from matcher.demo.staffing_day import StaffingDay
 
-            demo = Demo(seed)
+            demo, day = JobsDemo(seed), StaffingDay(seed)
         market = demo.market
         note(
             f"Planned {len(market.tasks)} jobs for {market.horizon} arrivals "
@@ -42,10 +44,12 @@ def command(seed: Seed = 0, as_json: AsJson = False) -> None:
         decisions: list[Decision] = []
         on_decision = _narrator(decisions, note if as_json else say)
         if broker:
-            _through_kafka(demo, broker, folder, on_decision)
+            _through_kafka(demo, day, broker, folder, on_decision)
         else:
             demo.run_in_process(on_decision)
+            day.run_in_process()
     result = _result(demo, decisions, through_kafka=broker is not None)
+    result["staffing_day"] = day.story()
     (print_json if as_json else _print)(result)
 
 
@@ -63,9 +67,14 @@ def _broker(folder: Path) -> "Broker | None":
 
 
 def _through_kafka(
-    demo: "Demo", broker: "Broker", folder: Path, on_decision: Callable[["Decision"], None]
+    demo: "JobsDemo",
+    day: "StaffingDay",
+    broker: "Broker",
+    folder: Path,
+    on_decision: Callable[["Decision"], None],
 ) -> None:
     from matcher.audit import audit
+    from matcher.demo.pipeline import running_node
     from matcher.kafka.connection import Connection
 
     def advancing(decision: "Decision") -> None:
@@ -75,12 +84,15 @@ def _through_kafka(
     connection = Connection(broker.address)
     with progress("Starting Apache Kafka"):
         broker.wait_until_ready()
-    with demo.node(connection, folder) as pipeline:
+    plans = [*demo.plans, day.plan]
+    with running_node(connection, plans, folder) as pipeline:
         with progress("Starting a node"):
-            pipeline.wait_for_node(len(demo.plans))
+            pipeline.wait_for_node(len(plans))
         note(f"Apache Kafka is up at {broker.address}, with a node. Lookahead decides:")
         with progress("Matching", len(demo.arrivals)) as advance:
             pipeline.stream(demo.arrivals, advancing)
+        with progress("Playing a day of staffing"):
+            pipeline.play(day)
         findings = audit(connection, progress, note)
     if findings.broken:
         raise MatcherError(f"The audit failed: {findings.first[0].message}.")
@@ -104,7 +116,7 @@ def _narrator(
     return on_decision
 
 
-def _result(demo: "Demo", decisions: list["Decision"], through_kafka: bool) -> dict[str, Any]:
+def _result(demo: "JobsDemo", decisions: list["Decision"], through_kafka: bool) -> dict[str, Any]:
     policies = {}
     for plan in demo.plans:
         given = [task for d in decisions if d.policy == plan.policy for task in d.tasks]
@@ -144,4 +156,9 @@ def _print(result: dict[str, Any]) -> None:
         f"Knowing these {result['arrivals']} arrivals in advance, "
         f"nobody could beat the bound of {amount(result['hindsight'])}."
     )
-    say("Next: `matcher init` writes a market of your own, and `matcher simulate` tries it.")
+    say()
+    say("A morning at a staffing agency, where workers wait for jobs and may decline them:")
+    for line in result["staffing_day"]:
+        say(f"  {line}")
+    say()
+    say("Next: `matcher backtest` tries your own log, and `matcher init` starts a market.")

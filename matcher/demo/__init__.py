@@ -1,0 +1,1 @@
+"""What `matcher demo` runs: through Kafka, or without it in this process."""
