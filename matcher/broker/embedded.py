@@ -12,6 +12,7 @@ from typing import Self
 
 from matcher.broker.children import Child, end, spawn
 from matcher.broker.java import KAFKA_VERSION, runtime
+from matcher.broker.token_check import KEYS_URL, TokenCheck
 from matcher.errors import InputError, MatcherError
 
 HOST = "127.0.0.1"
@@ -57,11 +58,16 @@ def free_ports(count: int) -> list[int]:
         return [server.getsockname()[1] for server in held]
 
 
+def _free_port(*taken: int) -> int:
+    return next(port for port in free_ports(len(taken) + 1) if port not in taken)
+
+
 class Broker:
     """One KRaft node. It may be stopped or killed, and started again on the same `data`.
 
     `properties` override Kafka's settings, and `format_arguments` go to its storage tool.
-    `quick` trades peak speed for a faster start and less time spent compiling.
+    `quick` trades peak speed for a faster start and less time spent compiling. With `tokens`,
+    `port` asks for one, and the broker talks to itself on `open_port`, which does not.
     """
 
     def __init__(
@@ -73,15 +79,19 @@ class Broker:
         format_arguments: Sequence[str] = (),
         quick: bool = False,
         version: str = KAFKA_VERSION,
+        tokens: TokenCheck | None = None,
     ) -> None:
         self.data = data.absolute()
         self.port = port or free_ports(1)[0]
+        self.open_port = _free_port(self.port) if tokens else self.port
         self.address = f"{HOST}:{self.port}"
         self.log = self.data / "broker.log"
         self.process: Child | None = None
         self._version, self._properties = version, properties or {}
         self._format_arguments = format_arguments
         self._flags = _JVM_FLAGS + (_QUICK_JVM_FLAGS if quick else ())
+        self._tokens = tokens
+        self._token_settings: dict[str, str] = {}
         self._held = ExitStack()
 
     def __enter__(self) -> Self:
@@ -150,6 +160,8 @@ class Broker:
             self._held.close()
             file = self._held.enter_context(settings.open("a", encoding="ascii"))
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            if self._tokens:
+                self._token_settings = self._held.enter_context(self._tokens.settings())
             file.truncate(0)
             file.writelines(f"{k}={_escaped(str(v))}\n" for k, v in self._settings().items())
             file.flush()
@@ -166,13 +178,15 @@ class Broker:
     def _settings(self) -> dict[str, object]:
         if "," in str(self.data):
             raise InputError(f"Kafka splits {self.data} at the comma. Choose another --data.")
-        controller = next(port for port in free_ports(2) if port != self.port)
+        controller = _free_port(self.port, self.open_port)
+        listeners = f"PLAINTEXT://{HOST}:{self.open_port},CONTROLLER://{HOST}:{controller}"
         return {
             **_PROPERTIES,
             "node.id": 1,
             "log.dirs": self.data / "logs",
-            "listeners": f"PLAINTEXT://{self.address},CONTROLLER://{HOST}:{controller}",
+            "listeners": listeners + (f",SASL_PLAINTEXT://{self.address}" if self._tokens else ""),
             "controller.quorum.voters": f"1@{HOST}:{controller}",
+            **self._token_settings,
             **self._properties,
         }
 
@@ -180,7 +194,10 @@ class Broker:
         java, class_path = runtime(self._version)
         # Java decodes paths by the locale, and containers often have none.
         env = {**os.environ, "LC_ALL": "C.UTF-8"}
-        return spawn([java, *self._flags, "-cp", class_path, *arguments], self.log, env)
+        flags = list(self._flags)
+        if keys := self._token_settings.get(KEYS_URL):
+            flags.append(f"-Dorg.apache.kafka.sasl.oauthbearer.allowed.urls={keys}")
+        return spawn([java, *flags, "-cp", class_path, *arguments], self.log, env)
 
 
 def _escaped(value: str) -> str:

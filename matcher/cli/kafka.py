@@ -48,24 +48,51 @@ def _connect(
         Path | None, _file("Its key (PEM). A passphrase comes from MATCHER_TLS_KEY_PASSWORD.")
     ] = None,
     sasl_mechanism: Annotated[
-        str | None, typer.Option(metavar="NAME", help="PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512.")
+        str | None,
+        typer.Option(metavar="NAME", help="PLAIN, SCRAM-SHA-256, SCRAM-SHA-512 or OAUTHBEARER."),
     ] = None,
-    sasl_username: Annotated[str | None, typer.Option(metavar="NAME", help="SASL user.")] = None,
+    sasl_username: Annotated[
+        str | None, typer.Option(metavar="NAME", help="SASL user, or OAuth client id.")
+    ] = None,
     sasl_password_file: Annotated[
-        Path | None, _file("Holds the password. Or set MATCHER_SASL_PASSWORD.")
+        Path | None, _file("Holds the password or client secret. Or set MATCHER_SASL_PASSWORD.")
+    ] = None,
+    oauth_token_url: Annotated[
+        str | None, typer.Option(metavar="URL", help="Get tokens here, by client credentials.")
+    ] = None,
+    oauth_scope: Annotated[
+        str | None, typer.Option(metavar="SCOPE", help="The scope to ask for there.")
+    ] = None,
+    oauth_token_file: Annotated[
+        Path | None, _file("Or read the token from this file, as it rotates.")
+    ] = None,
+    oauth_provider: Annotated[
+        str | None, typer.Option(metavar="MODULE:FUNCTION", help="Or call this for a token.")
+    ] = None,
+    oauth_extension: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="Send this with the token. Repeatable."),
     ] = None,
 ) -> "Connection | None":
     if broker is None:
         return None
     from matcher.kafka.connection import Connection
-    from matcher.kafka.security import sasl_login, tls_context
+    from matcher.kafka.security import OAuthOptions, sasl_login, tls_context
 
     secure = tls or tls_ca or tls_cert or tls_key
+    oauth = OAuthOptions(
+        oauth_token_url,
+        oauth_scope,
+        oauth_token_file,
+        oauth_provider,
+        oauth_extension or (),
+        tls_ca,
+    )
     return Connection(
         broker,
         prefix,
         tls_context(tls_ca, tls_cert, tls_key, os.environ) if secure else None,
-        sasl_login(sasl_mechanism, sasl_username, sasl_password_file, os.environ),
+        sasl_login(sasl_mechanism, sasl_username, sasl_password_file, os.environ, oauth),
     )
 
 

@@ -6,52 +6,25 @@ topic. Every request of ours goes through it, those of aiokafka's consumer and p
 """
 
 import asyncio
-import math
 import random
 import time
 from collections import defaultdict
 from collections.abc import Awaitable, Callable, Iterable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 from aiokafka import errors
 from aiokafka.client import AIOKafkaClient
-from aiokafka.conn import AIOKafkaConnection
 from aiokafka.protocol.metadata import MetadataRequest
 
+from matcher.kafka.channel import Channel
+
 _HEAD_START = 0.3  # seconds that an address has to itself, before the next is tried as well
-_RENEW_AT = 0.75  # of a login's lifetime
 _UNREACHABLE = (OSError, errors.KafkaError, ValueError)
 
 Answer = tuple[int | None, Any]
 """A broker's id, if it is known, and the metadata that it gave."""
-
-
-class _Channel(AIOKafkaConnection):  # type: ignore[misc]
-    """A connection that heeds two fields of a reply which aiokafka drops."""
-
-    renew_at = math.inf
-    muted_until = 0.0
-
-    def _handle_frame(self, frame: bytes) -> None:
-        waiting = self._requests[0][2]
-        if waiting.done():
-            return super()._handle_frame(frame)  # type: ignore[no-any-return]
-        super()._handle_frame(frame)
-        reply, now = None if waiting.exception() else waiting.result(), time.monotonic()
-        if (throttle := getattr(reply, "throttle_time_ms", 0)) > 0:
-            self.muted_until = now + throttle / 1000
-        if (lifetime := getattr(reply, "session_lifetime_ms", 0)) > 0:
-            self.renew_at = now + _RENEW_AT * lifetime / 1000
-        return None
-
-    def retire(self) -> None:
-        """Close once the requests under way have their replies."""
-        self._on_close_cb = None
-        if waiting := [future for _, _, future in self._requests if not future.done()]:
-            waiting[-1].add_done_callback(lambda _: self._loop.call_soon(self.retire))
-        else:
-            self.close()
 
 
 class Client(AIOKafkaClient):  # type: ignore[misc]
@@ -102,23 +75,24 @@ class Client(AIOKafkaClient):  # type: ignore[misc]
         key = node_id, group
         async with self._connecting[key]:
             broker, held = self.cluster.broker_metadata(node_id), self._conns.get(key)
-            if held is not None:
-                moved = broker and (broker.host, broker.port) != (held.host, held.port)
-                if held.connected() and not moved and time.monotonic() < held.renew_at:
-                    return held
+            moved = held and broker and (broker.host, broker.port) != (held.host, held.port)
+            if held and held.connected() and not moved and time.monotonic() < held.renew_at:
+                return held
+            fresh = None
+            with suppress(*_UNREACHABLE):
+                fresh = broker and await self._connect(broker.host, broker.port)
+            if not fresh and held and not moved and held.postpone_renewal():
+                return held
+            if held:
                 self._conns.pop(key).retire()
-            try:
-                if broker is not None:
-                    self._conns[key] = await self._connect(broker.host, broker.port)
-                    self._conns[key]._on_close_cb = self._on_connection_closed
-                    return self._conns[key]
-            except _UNREACHABLE:
-                pass
+            if fresh:
+                self._conns[key], fresh._on_close_cb = fresh, self._on_connection_closed
+                return fresh
         self.force_metadata_update()
         return None
 
-    async def _connect(self, host: str, port: int) -> _Channel:
-        channel = _Channel(
+    async def _connect(self, host: str, port: int) -> Channel:
+        channel = Channel(
             host,
             port,
             client_id=self._client_id,
@@ -129,6 +103,7 @@ class Client(AIOKafkaClient):  # type: ignore[misc]
             sasl_mechanism=self._sasl_mechanism,
             sasl_plain_username=self._sasl_plain_username,
             sasl_plain_password=self._sasl_plain_password,
+            sasl_oauth_token_provider=self._sasl_oauth_token_provider,
         )
         try:
             await channel.connect()

@@ -12,12 +12,14 @@ from typing import Any, TypeVar
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, errors
 from aiokafka.admin import AIOKafkaAdminClient
-from aiokafka.conn import collect_hosts, create_conn
+from aiokafka.conn import collect_hosts
 from aiokafka.protocol.metadata import MetadataRequest
 
 from matcher.errors import InputError, MatcherError, printable, quoted
+from matcher.kafka.channel import Channel
 from matcher.kafka.client import Client
-from matcher.kafka.security import Login
+from matcher.kafka.security import OAUTHBEARER, Login
+from matcher.kafka.tokens import TokenError, TokenRefused, Tokens
 
 REQUEST_SECONDS = 10
 _PROBE_SECONDS = 6
@@ -43,7 +45,7 @@ class Connection:
     broker: str
     prefix: str = "matcher"
     tls: ssl.SSLContext | None = None
-    login: Login | None = None
+    login: Login | Tokens | None = None
 
     def __post_init__(self) -> None:
         for address in self.servers:
@@ -65,9 +67,10 @@ class Connection:
         transport = "SSL" if self.tls else "PLAINTEXT"
         if self.login is None:
             return {"security_protocol": transport, "ssl_context": self.tls}
-        return {
-            "security_protocol": f"SASL_{transport}",
-            "ssl_context": self.tls,
+        sasl = {"security_protocol": f"SASL_{transport}", "ssl_context": self.tls}
+        if isinstance(self.login, Tokens):
+            return sasl | {"sasl_mechanism": OAUTHBEARER, "sasl_oauth_token_provider": self.login}
+        return sasl | {
             "sasl_mechanism": self.login.mechanism,
             "sasl_plain_username": self.login.username,
             "sasl_plain_password": self.login.password,
@@ -123,6 +126,11 @@ class Connection:
 
     async def check(self) -> None:
         """Raise a BrokerError that names the cause, unless some broker lets us in."""
+        if isinstance(self.login, Tokens):
+            try:
+                await self.login.current()
+            except TokenError as error:
+                raise BrokerError(str(error)) from None
         probes = [asyncio.create_task(self._probe(h, p)) for h, p, _ in collect_hosts(self.servers)]
         failures = []
         try:
@@ -133,7 +141,7 @@ class Connection:
         finally:
             for probe in probes:
                 probe.cancel()
-        cause = why_unreachable(failures[0], self.login.username if self.login else None)
+        cause = why_unreachable(failures[0], self.security().get("sasl_plain_username"))
         cause = cause or "cannot be reached. Correct --broker, or start one with `matcher broker`."
         raise BrokerError(f"Kafka at {self.broker} {cause}")
 
@@ -142,6 +150,8 @@ class Connection:
         detail = printable(str(error))[:200]
         if "Authorization" in type(error).__name__:
             problem = f"denied access ({detail}). Grant the ACLs in docs/security.md."
+        elif isinstance(self.login, Tokens) and self.login.failure:
+            problem = why_unreachable(self.login.failure, None) or ""
         elif isinstance(error, TimeoutError) or getattr(error, "retriable", False):
             problem = "stopped answering. Check the brokers and the addresses that they advertise."
         else:
@@ -154,7 +164,8 @@ class Connection:
         while True:
             try:
                 async with asyncio.timeout(_PROBE_SECONDS):
-                    link = await create_conn(host, port, **self.security())
+                    link = Channel(host, port, **self.security())
+                    await link.connect()
                     try:
                         await link.send(MetadataRequest([]))
                     finally:
@@ -171,6 +182,10 @@ class Connection:
 def why_unreachable(error: Exception, user: str | None) -> str | None:
     """What follows a broker's address in a sentence, if the failure to connect tells anything."""
     match error:
+        case TokenRefused():
+            return str(error)
+        case TokenError():
+            return f"needs a new token. {error}"
         case ssl.SSLCertVerificationError():
             return (
                 f"has a certificate that is not trusted ({error.verify_message}). "

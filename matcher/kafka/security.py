@@ -1,14 +1,18 @@
 """TLS and SASL settings. Secrets come from the environment or a file, and are never shown."""
 
+import re
 import ssl
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from matcher.errors import InputError, quoted
+from matcher.kafka.secrets import read_secret as read_secret
+from matcher.kafka.tokens import Tokens
 
-MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
-_LONGEST_PASSWORD = 64 * 1024
+OAUTHBEARER = "OAUTHBEARER"
+MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", OAUTHBEARER)
+_EXTENSION = re.compile(r"(?!auth=)([A-Za-z]+)=([ -~]+)")  # RFC 7628, section 3.1
 
 
 @dataclass(frozen=True)
@@ -16,6 +20,21 @@ class Login:
     mechanism: str
     username: str
     password: str = field(repr=False)
+
+
+@dataclass(frozen=True)
+class OAuthOptions:
+    token_url: str | None = None
+    scope: str | None = None
+    token_file: Path | None = None
+    provider: str | None = None
+    extensions: Sequence[str] = ()
+    ca: Path | None = None
+    """Authorities to trust for `token_url`, beside the system's."""
+
+    @property
+    def given(self) -> bool:
+        return any((self.token_url, self.scope, self.token_file, self.provider, self.extensions))
 
 
 def tls_context(
@@ -48,29 +67,69 @@ def sasl_login(
     username: str | None,
     password_file: Path | None,
     environment: Mapping[str, str],
-) -> Login | None:
-    if not (mechanism or username or password_file):
+    oauth: OAuthOptions | None = None,
+) -> Login | Tokens | None:
+    oauth = oauth or OAuthOptions()
+    if not (mechanism or username or password_file or oauth.given):
         return None
+    mechanism = mechanism or (OAUTHBEARER if oauth.given else None)
     if not mechanism or mechanism.upper() not in MECHANISMS:
         given = quoted(mechanism) if mechanism else "missing"
         raise InputError(f"--sasl-mechanism is {given}. Use one of {', '.join(MECHANISMS)}.")
+    if mechanism.upper() == OAUTHBEARER:
+        return _tokens(oauth, username, password_file, environment)
+    if oauth.given:
+        raise InputError(
+            f"--sasl-mechanism is {mechanism}, which takes no --oauth-* option. Use {OAUTHBEARER}."
+        )
     if not username:
         raise InputError("SASL needs a user. Add --sasl-username.")
-    password = _read(password_file) if password_file else environment.get("MATCHER_SASL_PASSWORD")
+    return Login(mechanism.upper(), username, _password("password", password_file, environment))
+
+
+def _tokens(
+    oauth: OAuthOptions, client: str | None, secret: Path | None, environment: Mapping[str, str]
+) -> Tokens:
+    from matcher.kafka import token_sources
+
+    if sum(map(bool, (oauth.token_url, oauth.token_file, oauth.provider))) != 1:
+        raise InputError(
+            f"{OAUTHBEARER} needs one source of tokens. Give exactly one of --oauth-token-url, "
+            "--oauth-token-file and --oauth-provider."
+        )
+    extensions = dict(map(_extension, oauth.extensions))
+    if oauth.token_url:
+        if not client:
+            raise InputError("--oauth-token-url needs the client's id. Add --sasl-username.")
+        login = client, _password("client secret", secret, environment)
+        source = token_sources.from_endpoint(oauth.token_url, *login, oauth.scope, oauth.ca)
+        return Tokens(source, extensions)
+    if client or secret or oauth.scope:
+        raise InputError(
+            "--sasl-username, --sasl-password-file and --oauth-scope would not be used, since "
+            "only --oauth-token-url needs them. Leave them out."
+        )
+    if oauth.token_file:
+        return Tokens(token_sources.from_file(oauth.token_file), extensions, reuse=False)
+    return Tokens(token_sources.from_function(oauth.provider or ""), extensions)
+
+
+def _extension(pair: str) -> tuple[str, str]:
+    if not (found := _EXTENSION.fullmatch(pair)):
+        raise InputError(
+            "An --oauth-extension cannot be sent. Write NAME=VALUE in ASCII, with a name of "
+            "letters only, other than auth."
+        )
+    return found[1], found[2]
+
+
+def _password(what: str, file: Path | None, environment: Mapping[str, str]) -> str:
+    if file:
+        password = read_secret("--sasl-password-file", file, what)
+    else:
+        password = environment.get("MATCHER_SASL_PASSWORD", "")
     if not password:
         raise InputError(
-            "SASL needs a password. Set MATCHER_SASL_PASSWORD, or put it in --sasl-password-file."
+            f"SASL needs a {what}. Set MATCHER_SASL_PASSWORD, or put it in --sasl-password-file."
         )
-    return Login(mechanism.upper(), username, password)
-
-
-def _read(path: Path) -> str:
-    try:
-        with path.open(encoding="utf-8-sig") as file:
-            return file.read(_LONGEST_PASSWORD).rstrip("\r\n")
-    except (OSError, UnicodeDecodeError) as error:
-        # The path is not shown, in case the password itself was given in its place.
-        cause = error.strerror if isinstance(error, OSError) else "not UTF-8"
-        raise InputError(
-            f"--sasl-password-file cannot be read ({cause}). Name a file that holds the password."
-        ) from None
+    return password
