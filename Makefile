@@ -4,7 +4,8 @@ BIN := .venv/bin
 KERNEL_TESTS := tests/columnar tests/eligibility tests/engine tests/policies/learned \
 	tests/policies/lookahead tests/policies/test_rounding.py tests/planning/lp \
 	tests/offline/test_annealing.py tests/offline/test_dependent_rounding.py \
-	tests/kafka/test_decode.py tests/kafka/test_encode.py tests/node/test_dedup.py
+	tests/kafka/test_decode.py tests/kafka/test_encode.py tests/kafka/test_headers.py \
+	tests/node/test_dedup.py
 
 .PHONY: demo test lint docs soak bench bench-quality
 

@@ -79,7 +79,9 @@ class Kafka:
     def publish(self, plan, new_round=False, partitions=None):
         return publish(self.connection, plan, new_round, partitions=partitions)
 
-    def produce(self, values, topic="events", *, partition=None, key=None, timestamp=0):
+    def produce(
+        self, values, topic="events", *, partition=None, key=None, timestamp=0, headers=None
+    ):
         """Send dicts as JSON, to their market's home unless told; bytes and None as they are.
 
         `timestamp` is in seconds, and 0 means now.
@@ -97,6 +99,7 @@ class Kafka:
                 key or (market if keyed else None),
                 partition=home if partition is None else partition,
                 timestamp=round(timestamp * 1000),
+                headers=headers,
                 on_delivery=lambda error, _: error and failures.append(error),
             )
         assert self.producer.flush(60) == 0

@@ -5,10 +5,10 @@ from concurrent.futures import ProcessPoolExecutor
 
 def node_kernels():
     from matcher import engine
-    from matcher.kafka import decode, encode
+    from matcher.kafka import decode, encode, headers
     from matcher.node import dedup
 
-    for module in (engine, dedup, encode, decode):
+    for module in (engine, dedup, encode, decode, headers):
         module.warm_up()
 
 

@@ -91,6 +91,7 @@ class Letter(NamedTuple):
     error: str
     offset: int
     names_edition: bool
+    names_event: bool = False
 
 
 def read_letters(log: PartitionLog, findings: Findings) -> dict[EventPlace, Letter]:
@@ -105,7 +106,8 @@ def read_letters(log: PartitionLog, findings: Findings) -> dict[EventPlace, Lett
         if letter.part == 0:
             if letter.place in letters:
                 findings.add("outcome", log.place(raw.offset), "its event has another dead letter")
-            letters[letter.place] = Letter(letter.error, raw.offset, "edition" in letter.message)
+            named = "edition" in letter.message, letter.id is not None
+            letters[letter.place] = Letter(letter.error, raw.offset, *named)
     return letters
 
 

@@ -7,7 +7,7 @@ from matcher.audit.market_check import MarketCheck, Written
 from matcher.audit.market_checks import FindPlan, MarketChecks
 from matcher.audit.outputs import Assignments, Forwards, PartitionLog, read_letters
 from matcher.audit.partial_history import PartialHistory
-from matcher.audit.readings import AsRead
+from matcher.audit.readings import AsRead, was_beyond_node
 from matcher.audit.served_ids import FORGOTTEN_IDS, PROMISED_IDS, ServedIds
 from matcher.audit.times_used import TimesUsed
 from matcher.errors import quoted
@@ -84,6 +84,8 @@ class Walk:
             outcomes["dead_letters"] += 1
         if error in ("engine_failed", "market_set_aside"):
             self._findings.unchecked[f"whether a node was right to answer {error}"] += 1
+        if letter and was_beyond_node(record.value, letter):
+            return
         try:
             event, edition = read_newest(record.value)
         except Exception:  # as it did in the node

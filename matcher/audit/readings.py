@@ -2,10 +2,28 @@
 
 from typing import NamedTuple
 
+import msgspec
+
 from matcher.audit.outputs import Letter
+from matcher.model.envelopes import unwrapped
 from matcher.model.event_reader import decode_event, is_first_edition
 from matcher.model.events import Event, Rejection
 from matcher.model.market import Edition
+from matcher.model.numeric_ids import spell_ids
+
+_UNREADABLE = ("not_utf8", "not_json", "too_deep", "invalid_event")
+
+
+def was_beyond_node(value: bytes | None, letter: Letter | None) -> bool:
+    """Whether an earlier release refused it for its envelope, or for a numeric id."""
+    if not value or letter is None or letter.error not in _UNREADABLE or letter.names_event:
+        return False
+    if unwrapped(value) != value:
+        return True
+    try:
+        return spell_ids(msgspec.json.decode(value.decode("utf-8-sig"), type=dict))
+    except (ValueError, RecursionError):
+        return False
 
 
 class AsRead(NamedTuple):

@@ -11,7 +11,17 @@ from matcher.model.events import ErrorCode
 ORIGIN_PARTITION = "matcher-origin-partition"
 ORIGIN_OFFSET = "matcher-origin-offset"
 
-LetterCode = ErrorCode | Literal["corrupt_batch", "id_reused", "engine_failed", "market_set_aside"]
+LetterCode = (
+    ErrorCode
+    | Literal[
+        "corrupt_batch",
+        "id_reused",
+        "engine_failed",
+        "market_set_aside",
+        "unknown_schema",
+        "schema_mismatch",
+    ]
+)
 LETTER_CODES: tuple[LetterCode, ...] = sum(map(get_args, get_args(LetterCode)), ())
 Headers = list[tuple[str, bytes | None]]
 
@@ -26,10 +36,18 @@ class EventPlace(NamedTuple):
     offset: int
 
 
+class Refusal(NamedTuple):
+    """As a `Rejection`, for the causes that only a node has."""
+
+    error: LetterCode
+    message: str
+
+
 class DeadLetter(Struct, omit_defaults=True):
     """An event that could not be served, where it was first written, and its original bytes.
 
     Bytes that would not fit in one record come in consecutive `parts`, to be joined in order.
+    The event's `id` and `market` are given where they can be read.
     """
 
     error: LetterCode
@@ -41,6 +59,8 @@ class DeadLetter(Struct, omit_defaults=True):
     forwarded_to: EventPlace | None = None
     part: int = 0
     parts: int = 1
+    id: str | None = None
+    market: str | None = None
 
     @property
     def place(self) -> EventPlace:

@@ -6,15 +6,19 @@ import numpy as np
 
 from matcher.columnar.kernels import inner, lean
 from matcher.kafka.dead_letters import ORIGIN_OFFSET, ORIGIN_PARTITION
+from matcher.kafka.headers import EncodedHeaders
 from matcher.kafka.record_batches import MAX_BATCH_BYTES, wrap
 from matcher.kafka.times import TIME
 from matcher.model.arrays import Bytes, Ints
 
 _MOST_FRAMING = 24  # of one record, besides its key and value
 _ZERO = ord("0")
+_NO_HEADERS = EncodedHeaders(np.empty(0, np.uint8), np.empty((0, 3), np.int64))
 
 
-def pack_lines(blocks: Sequence[tuple[bytes, bytes]], timestamp: int) -> list[bytearray]:
+def pack_lines(
+    blocks: Sequence[tuple[bytes, bytes]], timestamp: int, headers: EncodedHeaders | None = None
+) -> list[bytearray]:
     """A record for each line of each block, under the block's key. Every line ends in a newline."""
     keys, texts = [key for key, _ in blocks], [text for _, text in blocks]
     text, all_keys = _array(b"".join(texts)), _array(b"".join(keys))
@@ -23,35 +27,40 @@ def pack_lines(blocks: Sequence[tuple[bytes, bytes]], timestamp: int) -> list[by
     key_ends = np.cumsum([0, *map(len, keys)])
     owners = np.searchsorted(block_ends, line_ends, side="right")
     sizes = np.diff(line_ends, prepend=-1) + np.diff(key_ends)[owners - 1] + _MOST_FRAMING
-    batches = []
+    batches, extra = [], _make_room(headers, sizes)
     for first, last, body in _cuts(sizes):
-        size = _frame(text, line_ends, all_keys, key_ends, owners, first, last, body)
+        size = _frame(text, line_ends, all_keys, key_ends, owners, *extra, first, last, body)
         batches.append(wrap(body[:size].data, last - first, timestamp, timestamp))
     return batches
 
 
 def pack_copies(
-    text: bytes, keys: Sequence[bytes], copies: Ints, origin: int, stamp: int | None = None
+    text: bytes,
+    keys: Sequence[bytes],
+    copies: Ints,
+    origin: int,
+    stamp: int | None = None,
+    kept: EncodedHeaders | None = None,
 ) -> list[bytearray]:
     """Forwarded events, whose headers give their time and their place in the partition `origin`.
 
     A copy is the number of its key, its time, its offset, and its span of the text.
-    Its record's timestamp is that time, unless a `stamp` is given.
+    Its record's timestamp is that time, unless a `stamp` is given. `kept` are further headers.
     """
     all_keys, key_ends = _array(b"".join(keys)), np.cumsum([0, *map(len, keys)])
     fields = (ORIGIN_PARTITION.encode(), b"%d" % origin, ORIGIN_OFFSET.encode())
-    # Each count and length is below 64, and so its varint is one byte of twice its value.
-    headers = _array(bytes([2 * 3]) + b"".join(bytes([2 * len(part)]) + part for part in fields))
+    # Each length is below 64, and so its varint is one byte of twice its value.
+    headers = _array(b"".join(bytes([2 * len(part)]) + part for part in fields))
     time_name = _array(bytes([2 * len(TIME)]) + TIME.encode())
     key_numbers, times, _, starts, ends = copies.T
     timestamps = times.copy() if stamp is None else np.full(len(times), stamp)
     framing = len(headers) + len(time_name) + 3 * _MOST_FRAMING
     sizes = ends - starts + np.diff(key_ends)[key_numbers] + framing
-    batches = []
+    batches, (extra, spans) = [], _make_room(kept, sizes)
     for first, last, body in _cuts(sizes):
-        some, stamps = copies[first:last], timestamps[first:last]
+        some, stamps, own = copies[first:last], timestamps[first:last], spans[first:last]
         size = _frame_copies(
-            _array(text), all_keys, key_ends, some, stamps, headers, time_name, body
+            _array(text), all_keys, key_ends, some, stamps, headers, time_name, extra, own, body
         )
         batches.append(wrap(body[:size].data, last - first, stamps[0], stamps.max()))
     return batches
@@ -60,6 +69,15 @@ def pack_copies(
 def warm_up() -> None:
     pack_lines([(b"", b"\n")], 0)
     pack_copies(b"", [b""], np.zeros((1, 5), np.int64), 0)
+
+
+def _make_room(headers: EncodedHeaders | None, sizes: Ints) -> EncodedHeaders:
+    """Add the headers to their records' sizes, and return them as the kernels take them."""
+    if headers is None:
+        return _NO_HEADERS
+    assert len(headers.rows) == len(sizes), "the kernels check no index"
+    sizes += headers.rows[:, 1] - headers.rows[:, 0] + _MOST_FRAMING
+    return EncodedHeaders(headers.text, np.ascontiguousarray(headers.rows))
 
 
 def _cuts(sizes: Ints) -> Iterator[tuple[int, int, Bytes]]:
@@ -82,6 +100,8 @@ def _frame(
     keys: Bytes,
     key_ends: Ints,
     owners: Ints,
+    headers: Bytes,
+    header_spans: Ints,
     first: int,
     last: int,
     body: Bytes,
@@ -92,13 +112,15 @@ def _frame(
         value = text[line_ends[line - 1] + 1 if line else 0 : line_ends[line]]
         key = keys[key_ends[owners[line] - 1] : key_ends[owners[line]]]
         numbers = _width(line - first) + _width(len(key)) + _width(len(value))
-        at = _varint(body, at, 3 + numbers + len(key) + len(value))
+        start, end, count = _headers_of(header_spans, line)
+        at = _varint(body, at, 2 + numbers + len(key) + len(value) + _width(count) + end - start)
         body[at] = body[at + 1] = 0  # no attributes, and the batch's timestamp
         at = _varint(body, at + 2, line - first)
         for field in (key, value):
             at = _put(body, _varint(body, at, len(field)), field)
-        body[at] = 0  # no headers
-        at += 1
+        at = _varint(body, at, count)
+        if count:
+            at = _put(body, at, headers[start:end])
     return at
 
 
@@ -111,6 +133,8 @@ def _frame_copies(
     stamps: Ints,
     headers: Bytes,
     time_name: Bytes,
+    kept: Bytes,
+    kept_spans: Ints,
     body: Bytes,
 ) -> int:
     at = 0
@@ -119,15 +143,25 @@ def _frame_copies(
         key, value = keys[key_ends[key_number] : key_ends[key_number + 1]], text[start:end]
         later = stamps[n] - stamps[0]
         in_headers = len(headers) + len(time_name) + 2 + _digits(offset) + _digits(time)
+        kept_start, kept_end, count = _headers_of(kept_spans, n)
+        in_headers += _width(3 + count) + kept_end - kept_start
         numbers = _width(later) + _width(n) + _width(len(key)) + _width(len(value))
         at = _varint(body, at, 1 + numbers + len(key) + len(value) + in_headers)
         body[at] = 0  # no attributes
         at = _varint(body, _varint(body, at + 1, later), n)
         for field in (key, value):
             at = _put(body, _varint(body, at, len(field)), field)
+        at = _put(body, _varint(body, at, 3 + count), kept[kept_start:kept_end])
         at = _put_decimal(body, _put(body, at, headers), offset)
         at = _put_decimal(body, _put(body, at, time_name), time)
     return at
+
+
+@inner
+def _headers_of(spans: Ints, record: int) -> tuple[int, int, int]:
+    if len(spans):
+        return spans[record, 0], spans[record, 1], spans[record, 2]
+    return 0, 0, 0
 
 
 @inner

@@ -14,8 +14,10 @@ from msgspec import Raw, Struct
 from matcher.errors import printable, quoted
 from matcher.model import limits
 from matcher.model.editions import NEWER_EVENTS, NEWER_FIELDS, newer_fields
+from matcher.model.envelopes import unwrapped, wrapper_advice
 from matcher.model.events import Arrival, Event, Rejection, TaskOpened, TaskUpdated
 from matcher.model.market import NO_WEIGHTS, ONE_SLOT, Edition, Role, Task
+from matcher.model.numeric_ids import spell_ids
 from matcher.model.traits import Place
 
 _KINDS: dict[object, Any] = {k.__struct_config__.tag or "arrival": k for k in get_args(Event)}
@@ -60,11 +62,15 @@ def decode_event(
             continue
         if edition != 1 or is_first_edition(event):
             return event
+    value = unwrapped(value)
     if nests_too_deep(value):
         return Rejection(
             "too_deep", f"The record nests over {limits.MAX_NESTING} levels deep. Flatten it."
         )
-    return _read(value, edition, ignored)
+    read = _read(value, edition, ignored)
+    if isinstance(read, Rejection) and (advice := wrapper_advice(value)):
+        return Rejection(read.error, advice)
+    return read
 
 
 def read_newest(value: bytes | None) -> tuple[Event | Rejection, Edition]:
@@ -107,8 +113,9 @@ def _read(value: bytes, edition: Edition, ignored: list[str] | None) -> Event | 
     try:
         fields = _decode_fields(value.decode("utf-8-sig"))
         kind = _kind_of(fields, edition)
-        known = msgspec.json.encode(_known(fields, kind, edition, ignored))
-        event: Event = msgspec.convert(_decode_whole(known), kind)
+        known = _decode_whole(msgspec.json.encode(_known(fields, kind, edition, ignored)))
+        spell_ids(known)
+        event: Event = msgspec.convert(known, kind)
         if edition == 1 and not is_first_edition(event):
             raise msgspec.ValidationError(
                 "The task needs `capacity` and `weights`, unless its market has edition 2"

@@ -12,8 +12,9 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from matcher.errors import quoted
+from matcher.kafka.dead_letters import Refusal
 from matcher.kafka.protocol import LinkError
-from matcher.node.intake import Refusal, described
+from matcher.node.intake import described
 from matcher.node.logging import log
 from matcher.node.watchdog import watched
 from matcher.store.plan_records import Manifest

@@ -1,30 +1,33 @@
 """Sorting a fetched batch into dead letters, events for other partitions, and events to serve."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from matcher.columnar.event_batch import EventBatch
 from matcher.errors import quoted
-from matcher.kafka.dead_letters import DeadLetter, EventPlace, LetterCode, encode_letter, origin_of
+from matcher.kafka.dead_letters import (
+    DeadLetter,
+    EventPlace,
+    Headers,
+    Refusal,
+    encode_letter,
+    origin_of,
+)
 from matcher.kafka.decode import FlatBatch
 from matcher.kafka.encode import pack_copies, pack_lines
+from matcher.kafka.headers import MOST_TRACE_BYTES, EncodedHeaders, kept_headers
 from matcher.kafka.protocol import Target
 from matcher.kafka.record_batches import Outgoing, now_ms, pack
 from matcher.kafka.times import correction_headers, tick
 from matcher.kafka.topics import Topics
 from matcher.model.arrays import Ints
+from matcher.model.envelopes import id_and_market
 from matcher.model.events import Rejection
+from matcher.node.answers import answered_sources, doubtful_places
 from matcher.node.event_times import as_corrections, corrected, implausible
 from matcher.node.metrics import BatchCounts
-
-
-class Refusal(NamedTuple):
-    """As a `Rejection`, for the causes that only a node has."""
-
-    error: LetterCode
-    message: str
 
 
 @dataclass
@@ -52,8 +55,11 @@ class Work:
         self.keeps_timestamps = False
         """Whether it writes to the events topic under timestamps of the past."""
         self._topics, self._partition, self._batch, self._rules = topics, partition, batch, rules
-        self._letters: list[DeadLetter] = []
-        self._copies: dict[int, Ints] = {}
+        self._letters: list[tuple[DeadLetter, Headers]] = []
+        self._copies: dict[int, tuple[Ints, EncodedHeaders | None]] = {}
+        self._headers = kept_headers(batch)
+        self._answered: dict[int, Ints] = {}
+        """By their place among the outputs: the record of the batch that each line answers."""
         now = now_ms()
         self.events = self._sort(now)
         claimed = batch.timestamps[self.events.sources]
@@ -67,21 +73,44 @@ class Work:
                 f"The batch at offsets {offset} to {batch.next - 1} cannot be read. "
                 "Check the broker's disks and the producer's codec, and send its events again."
             )
-            self._post(DeadLetter("corrupt_batch", message, partition, offset, None, data))
+            self._post(DeadLetter("corrupt_batch", message, partition, offset, None, data), [])
+
+    def cuts(self, events: EventBatch) -> list[int]:
+        """Where the events must be cut for `answer` to tell which of them a record answers."""
+        return list(doubtful_places(events)) if self._headers else []
+
+    def answer(
+        self, market: str, lines: bytes, events: EventBatch, refused: Collection[int]
+    ) -> None:
+        """Write the records that came of a market's events, of which some were dead letters."""
+        if self._headers and self._headers.traced[events.sources].any():
+            self._answered[len(self.outputs)] = answered_sources(lines, events, refused)
+        self.outputs.append((market.encode(), lines))
 
     def reject(self, source: int, rejection: Rejection | Refusal) -> None:
         """Write a dead letter for the batch's record at this place."""
         record, offset = self._batch.record(source), self._batch.offsets.item(source)
         here, origin = EventPlace(self._partition, offset), origin_of(record.headers)
-        self._post(
-            DeadLetter(
-                rejection.error,
-                rejection.message,
-                *(origin or here),
-                record.key,
-                record.value,
-                forwarded_to=origin and here,
-            )
+        letter = DeadLetter(
+            rejection.error,
+            rejection.message,
+            *(origin or here),
+            record.key,
+            record.value,
+            forwarded_to=origin and here,
+        )
+        start, end = self._batch.json_spans[source].tolist()
+        letter.id, letter.market = id_and_market(self._batch.text[start:end])
+        self._post(letter, self._headers.of_letter(source) if self._headers else [])
+
+    def overlong_headers(self) -> str | None:
+        """The first event whose headers could not all be copied, in words."""
+        if self._headers is None or not self._headers.dropped.any():
+            return None
+        offset = self._batch.offsets[np.flatnonzero(self._headers.dropped)[0]]
+        return (
+            f"the event at offset {offset} has over {MOST_TRACE_BYTES:,} bytes of tracing and "
+            "correlation headers, so its answers lack some. Send shorter ones."
         )
 
     def wrong_timestamp(self) -> str | None:
@@ -92,28 +121,42 @@ class Work:
         source, market = self.events.sources[at], self.events.event(at).market
         return (
             f"the event of market {quoted(market)} at offset {batch.offsets[source]} has the "
-            f"timestamp {batch.timestamps[source] or 'none'}, and was served at {self._used[at]}"
+            f"timestamp {batch.timestamps[source] or 'none'}, and was served at {self._used[at]}. "
+            "Correct its producer's clock, and give timestamps in milliseconds."
         )
 
     def writes(self) -> dict[Target, list[bytearray]]:
         topics, partition, now = self._topics, self._partition, now_ms()
-        self._letters.sort(key=lambda letter: letter.place)
-        letters = [part for letter in self._letters for part in encode_letter(letter)]
+        letters: list[Outgoing] = [
+            (now, None, part, headers)
+            for letter, headers in sorted(self._letters, key=lambda pair: pair[0].place)
+            for part in encode_letter(letter)
+        ]
         stamp = now if self._rules.restamp else None
         keys = [market.encode() for market in self.events.markets] if self._copies else []
+        text = self._batch.text
         events = {
-            (topics.events, home): pack_copies(self._batch.text, keys, copies, partition, stamp)
-            for home, copies in self._copies.items()
+            (topics.events, home): pack_copies(text, keys, copies, partition, stamp, headers)
+            for home, (copies, headers) in self._copies.items()
         }
         if ticks := self._corrections(stamp):
             events[topics.events, partition] = pack(ticks)
         self.keeps_timestamps = bool(events) and stamp is None
         return {
-            (topics.assignments, partition): pack_lines(self.outputs, now),
-            (topics.dead_letters, partition): pack([(now, None, part, []) for part in letters]),
+            (topics.assignments, partition): pack_lines(self.outputs, now, self._traces()),
+            (topics.dead_letters, partition): pack(letters),
             (topics.state, partition): pack(self.state),
             **events,
         }
+
+    def _traces(self) -> EncodedHeaders | None:
+        if self._headers is None or not self._answered:
+            return None
+        sources = [
+            self._answered[at] if at in self._answered else np.full(lines.count(b"\n"), -1)
+            for at, (_, lines) in enumerate(self.outputs)
+        ]
+        return self._headers.of_answers(np.concatenate(sources))
 
     def _corrections(self, stamp: int | None) -> list[Outgoing]:
         """Ticks that tell the audit the times used. Their own is one that their market has had."""
@@ -127,8 +170,8 @@ class Work:
         corrections = as_corrections(self._batch.offsets[events.sources], used)
         return [tick(market, time, stamp or time, h) for h in correction_headers(corrections)]
 
-    def _post(self, letter: DeadLetter) -> None:
-        self._letters.append(letter)
+    def _post(self, letter: DeadLetter, headers: Headers) -> None:
+        self._letters.append((letter, headers))
         self.tally.counts["dead_letters", letter.error] += 1
 
     def _sort(self, now: int) -> EventBatch:
@@ -150,17 +193,19 @@ class Work:
     def _forward(self, events: EventBatch, homes: Ints, timestamps: Ints) -> None:
         places = (self._batch.offsets[events.sources], self._batch.spans[events.sources])
         copies = np.column_stack([events.market_numbers, np.maximum(timestamps, 0), *places])
-        self._copies = {home: copies[homes == home] for home in np.unique(homes).tolist()}
+        for home in np.unique(homes).tolist():
+            sources, kept = events.sources[homes == home], self._headers
+            self._copies[home] = copies[homes == home], kept.of_copies(sources) if kept else None
         self.tally.counts["forwarded",] += len(events)
 
 
 def read_events(batch: FlatBatch) -> tuple[EventBatch, dict[int, Rejection | Refusal]]:
     """As `EventBatch.read`, but a record that makes it raise is one more rejection."""
-    failures: dict[int, Rejection | Refusal] = {}
+    failures: dict[int, Rejection | Refusal] = {**batch.unreadable}
     try:
-        events, rejections = EventBatch.read(batch.text, batch.spans)
+        events, rejections = EventBatch.read(batch.text, batch.json_spans)
     except Exception:
-        spans = batch.spans.copy()
+        spans = batch.json_spans.copy()
         for source, (start, end) in enumerate(spans.tolist()):
             value = batch.text[start:end]
             try:

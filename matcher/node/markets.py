@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from matcher.columnar.event_batch import EventBatch
 from matcher.engine import Engine, Prepared, adopt, retire
 from matcher.errors import MatcherError, quoted
+from matcher.kafka.dead_letters import Refusal
 from matcher.model.arrays import Floats
 from matcher.model.events import Notice, Rejection
 from matcher.model.state import State, encode_state
@@ -13,7 +14,7 @@ from matcher.node.batch_limit import BatchLimit
 from matcher.node.faults import Aside, BatchLost, Faults
 from matcher.node.faust_app import MarketTable
 from matcher.node.ignored_fields import IgnoredFields
-from matcher.node.intake import Refusal, Work, described, engine_failed
+from matcher.node.intake import Work, described, engine_failed
 from matcher.node.market_gauges import Reading, read
 from matcher.node.narrowing import Culprit, Narrowing, Piece, record_lines
 from matcher.node.watchdog import watched
@@ -88,17 +89,18 @@ class Markets:
             refusal = self.faults.refusal(market) or _no_plan(market, market in self.table)
             return list(enumerate([refusal] * len(events)))
         refused: list[Refused] = []
-        began = time.monotonic()
+        began, lines = time.monotonic(), []
         with self.faults.blaming(market, engine.plan.id):
             for part in self._parts(market, engine, events, times, work):
                 if isinstance(part, Culprit):
                     self.faults.event_failed(market, events.event(part.at).id, part.error)
                     refused.append((part.at, engine_failed(part.error)))
                 else:
-                    work.outputs.append((market.encode(), part.lines))
+                    lines.append(part.lines)
                     work.tally.note(market, part.outcome)
                     self._ignored.tell(market, part.outcome.ignored)
                     refused += [(part.start + at, why) for at, why in part.outcome.rejections]
+        work.answer(market, b"".join(lines), events, {at for at, _ in refused})
         work.served.add(market)
         self.limit.note(market, len(events), time.monotonic() - began)
         return refused

@@ -13,7 +13,7 @@ from aiokafka import errors
 
 from matcher import engine
 from matcher.errors import MatcherError
-from matcher.kafka import decode, encode
+from matcher.kafka import decode, encode, headers
 from matcher.kafka.connection import Connection
 from matcher.kafka.protocol import Link, LinkError
 from matcher.kafka.threads import in_thread
@@ -248,3 +248,4 @@ def _load_kernels() -> None:
     dedup.warm_up()
     encode.warm_up()
     decode.warm_up()
+    headers.warm_up()

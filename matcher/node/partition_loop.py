@@ -72,7 +72,7 @@ class PartitionLoop:
         self._end = self._checkpoint.offset
         self._uncommitted: list[Work] = []
         self._between_batches = True
-        self._matched, self._warned = 0.0, -math.inf
+        self._matched, self._warned = 0.0, dict[str, float]()
         self._lost: BatchLost | None = None
 
         home, plan_cache = shared.topics.home, shared.plan_cache
@@ -223,20 +223,19 @@ class PartitionLoop:
                 "copies get new timestamps, and keep their times in a header."
             ) from error
         self._uncommitted.remove(work)
-        self._warn_of_timestamps(work)
+        self._warn(work)
         self._shared.metrics.committed(work.tally)
         self._report_lag(work.next)
         self._announce(adopted)
 
-    def _warn_of_timestamps(self, work: Work) -> None:
-        if time.monotonic() > self._warned + _WARNING_SECONDS and (wrong := work.wrong_timestamp()):
-            self._warned = time.monotonic()
-            log.warning(
-                "Partition %d: %s. Correct its producer's clock, and give timestamps in "
-                "milliseconds.",
-                *(self._partition, wrong),
-                extra=self._label,
-            )
+    def _warn(self, work: Work) -> None:
+        now = time.monotonic()
+        for find in (work.wrong_timestamp, work.overlong_headers):
+            if now > self._warned.get(find.__name__, -math.inf) + _WARNING_SECONDS and (
+                wrong := find()
+            ):
+                self._warned[find.__name__] = now
+                log.warning("Partition %d: %s", self._partition, wrong, extra=self._label)
 
     def _report_lag(self, served: int) -> None:
         self._shared.metrics.lags[self._partition] = max(0, self._end - served)

@@ -1,7 +1,9 @@
 """One partition in memory: plans adopted, events served once each, and what to store. No I/O."""
 
 import time
+from bisect import bisect
 from collections.abc import Iterator
+from itertools import pairwise
 
 import msgspec
 import numpy as np
@@ -10,6 +12,7 @@ from numpy.typing import NDArray
 from matcher.columnar.event_batch import DETAILED, TICK, EventBatch, runs_of
 from matcher.engine import Prepared
 from matcher.errors import quoted
+from matcher.kafka.dead_letters import Refusal
 from matcher.kafka.record_batches import now_ms
 from matcher.model.arrays import Ints
 from matcher.model.events import Event
@@ -17,7 +20,7 @@ from matcher.model.state import State
 from matcher.node.dedup import ABSENT, Marks, RecentIds
 from matcher.node.faults import Faults
 from matcher.node.faust_app import MarketTable
-from matcher.node.intake import Refusal, Work
+from matcher.node.intake import Work
 from matcher.node.markets import Markets, Refused
 from matcher.store.state_records import (
     ARRIVAL_MARK,
@@ -113,10 +116,12 @@ class PartitionState:
         """Serve the events at these places, a market at a time, and yield those rejected."""
         places = places[np.argsort(work.events.market_numbers[places], kind="stable")]
         events, times = work.events[places], work.times[places]
+        cuts = work.cuts(events)
         for number, run in runs_of(events.market_numbers):
-            for start in range(run.start, run.stop, _CHUNK):
-                chunk = slice(start, min(start + _CHUNK, run.stop))
-                market = events.markets[number]
+            own = cuts[bisect(cuts, run.start) : bisect(cuts, run.stop)]
+            ends = sorted({*range(run.start, run.stop, _CHUNK), *own, run.stop})
+            for start, stop in pairwise(ends):
+                chunk, market = slice(start, stop), events.markets[number]
                 for at, rejection in self.markets.decide(market, events[chunk], times[chunk], work):
                     yield places[start + at], rejection
 

@@ -32,7 +32,7 @@ def test_event_defaults_to_arrival_and_unknown_fields_are_ignored():
         (b"", "not_json"),
         (b"hello", "not_json"),
         (b'{"id":"a","market":"m","ignored":"\xff"}', "not_utf8"),
-        (b'{"id":1,"market":"m"}', "invalid_event"),
+        (b'{"id":1.5,"market":"m"}', "invalid_event"),
         (b'{"id":"a","market":"m","event":"party"}', "invalid_event"),
         (b'{"id":"a","market":"m","skills":[],"capacity":0}', "invalid_event"),
         (OPENED.replace(b'"a":1', b'"a":-1'), "invalid_event"),
