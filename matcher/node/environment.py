@@ -1,11 +1,14 @@
-"""Keeping Faust from the variables that it reads while it is imported."""
+"""What Faust may see while it is imported."""
 
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from types import ModuleType
 
 _PREFIXES = ("FAUST_", "F_")
 _NAMES = ("NO_CYTHON", "TYPEXPR_DEBUG", "DEVLOG")
+_HTTP_CLIENT = "aiohttp.client"
 
 
 @contextmanager
@@ -17,3 +20,19 @@ def hidden_from_faust() -> Iterator[None]:
         yield
     finally:
         os.environ.update(hidden)
+
+
+@contextmanager
+def without_http_client() -> Iterator[None]:
+    """Faust would import aiohttp for one annotation, which is a sixth of a node's imports.
+
+    After the block, anything else that imports aiohttp gets the real one.
+    """
+    stand_in = ModuleType(_HTTP_CLIENT)
+    vars(stand_in)["ClientSession"] = object
+    sys.modules.setdefault(_HTTP_CLIENT, stand_in)
+    try:
+        yield
+    finally:
+        if sys.modules[_HTTP_CLIENT] is stand_in:
+            del sys.modules[_HTTP_CLIENT]

@@ -5,6 +5,7 @@ record at a time, and outside our transactions.
 """
 
 import asyncio
+import logging
 import time
 from collections.abc import Awaitable, Callable, Iterable, Mapping
 from typing import Any, TypeVar
@@ -22,9 +23,9 @@ from matcher.kafka.connection import Connection
 from matcher.kafka.threads import in_thread
 from matcher.model.state import State
 from matcher.node.assignor import deal
-from matcher.node.environment import hidden_from_faust
+from matcher.node.environment import hidden_from_faust, without_http_client
 
-with hidden_from_faust():
+with hidden_from_faust(), without_http_client():
     import faust
     from faust.app.base import BootStrategy
     from faust.transport.drivers import aiokafka as driver
@@ -35,6 +36,9 @@ OnAssigned = Callable[[set[int], bool], None]
 """Hears this node's partitions, and whether it has been in the group since it last heard."""
 
 _HEARTBEAT_MS = 500
+
+# Faust's services log each start and stop, under the module that defines their class.
+logging.getLogger(__name__).setLevel(logging.WARNING)
 
 
 class MarketTable(faust.Table[str, Engine | State]):
@@ -90,7 +94,9 @@ class MatcherApp(faust.App):
     def __init__(
         self, connection: Connection, topic: str, session_timeout: float, on_assigned: OnAssigned
     ) -> None:
-        super().__init__(connection.prefix, env={}, web_enabled=False, stream_wait_empty=False)
+        super().__init__(
+            connection.prefix, env={}, web_enabled=False, stream_wait_empty=False, HttpClient=object
+        )
         self.connection, self.session_timeout, self.events = connection, session_timeout, topic
         self.held: set[int] = set()
         self.busy_since: float | None = None

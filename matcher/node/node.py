@@ -113,6 +113,7 @@ class Node:
         async with Link(connection.settings(), [topics.state]) as link:
             recorded = await partitions_recorded(link, topics.state)
         check_partitions(topics, recorded or topics.partitions, topics.partitions)
+        # A node that joined while it compiles would take partitions from those that can serve.
         loading = in_thread(_load_kernels)
         if not (await asyncio.wait([loading], timeout=5))[0]:
             log.info("Compiling the kernels. This takes a minute or two, once per machine.")

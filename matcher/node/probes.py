@@ -80,4 +80,6 @@ def serve_probes(node: Probed, host: str, port: int) -> Iterator[int]:
         try:
             yield server.server_address[1]
         finally:
+            with suppress(OSError):  # so that the server need not wait for its next poll
+                server.socket.shutdown(socket.SHUT_RDWR)
             server.shutdown()
