@@ -52,6 +52,11 @@ class Client(AIOKafkaClient):  # type: ignore[misc]
         if self._sync_task is None:  # type: ignore[has-type]
             self._sync_task = asyncio.create_task(self._md_synchronizer())
 
+    @property
+    def muted_until(self) -> float:
+        """When the last wait that a quota has imposed ends, by the monotonic clock."""
+        return max((channel.muted_until for channel in self._conns.values()), default=0.0)
+
     def get_random_node(self) -> Any:
         """For a request that any broker can serve: the last that answered."""
         if self.cluster.broker_metadata(self._responsive):

@@ -8,8 +8,10 @@ import pytest
 from matcher.errors import InputError
 from matcher.kafka.topics import home_partition
 from matcher.model.market import Market, WorkerType
+from producers import sending
 from producers.replay import checked_log
 from producers.sample import sample
+from tests.clusters import quota
 from tests.real_kafka import run
 
 EVENTS = [
@@ -134,3 +136,13 @@ def test_a_paced_replay_needs_times_and_a_sample_needs_worker_types(tmp_path):
     (tmp_path / "m.json").write_text('{"market": "m", "edition": 2}')
     result = run("sample", tmp_path / "m.json", "--dry-run", program="matcher-produce")
     assert (result.returncode, "no worker types" in result.stderr) == (2, True)
+
+
+def test_a_quota_slows_sending_but_does_not_end_it(kafka, broker, monkeypatch, capsys):
+    kafka.create_topics(1)
+    monkeypatch.setattr(sending, "REQUEST_SECONDS", 2)
+    events = [("m", b"%05d" % number * 20) for number in range(5001)]
+    with quota(broker, producer_byte_rate=36_000):  # a wait of about 4 s after the first batch
+        kafka.connection.run(sending.send(kafka.connection, iter(events), None, lambda _: None))
+    assert [record.value() for record in kafka.records("events")] == [value for _, value in events]
+    assert capsys.readouterr().err.count("producer_byte_rate") == 1
