@@ -219,13 +219,20 @@ class Walk:
 
     def _finish_markets(self) -> None:
         states, queues = self._partition.stored.markets, self._assignments.queues
+        damaged = self._partition.stored.unreadable
         self._assignments.read_rest()
-        for market in sorted({*self._checks.open, *states, *queues}):
+        for market in sorted({*self._checks.open, *states, *damaged, *queues}):
             check, rest = self._checks.of(market), list(queues[market])
             self._pass_over(check, rest)
             # A decision that came later than the state answers a later event, as does all after it.
             later = (at for at, w in enumerate(rest) if not w.early and type(w.record) is Decision)
-            check.finish(rest[: next(later, len(rest))], states.get(market))
+            if lost := damaged.get(market):
+                self._findings.add("state", f"market {quoted(market)}, stored state", lost.cause)
+                self._findings.unchecked[f"what follows the last decision of {quoted(market)}"] = 1
+                if isinstance(check, PartialHistory):
+                    check.hand_in()
+            else:
+                check.finish(rest[: next(later, len(rest))], states.get(market))
 
     def _finish_partition(self) -> None:
         log, unchecked = self._partition.letters, self._findings.unchecked

@@ -111,6 +111,7 @@ def command(
 def _no_state(market: str, status: str) -> str:
     problem = {
         "retired": "is retired. Publish a plan to start it again",
+        "damaged": "has no state that can be read, so nothing can be explained",
         "waiting": "has a plan that no node has adopted yet. Start one with `matcher run`",
     }.get(status, "is under a plan that cannot be read. Publish a new one")
     return f"Market {quoted(market)} {problem}."

@@ -55,7 +55,9 @@ def _print_markets(status: "Status") -> None:
         say("No market is published. Publish one with `matcher plan MARKET --broker ...`.")
         return
     rows = [
-        (
+        (m.market, m.status, *"-" * 6)
+        if m.status == "damaged"
+        else (
             m.market,
             m.policy if m.status == "live" and m.policy else m.status,
             f"{m.arrivals:,}",

@@ -41,7 +41,7 @@ async def take(shared: Shared, link: Link, partition: int, earlier: Tenure | Non
 
     end = await link.end_offset((state, partition), committed=False)
     transactions.reached[state, partition] = end
-    stored = await restore(link, (state, partition), end, lenient=True)
+    stored = await restore(link, (state, partition), end)
     if stored.checkpoint.partitions:
         check_partitions(topics, stored.checkpoint.partitions, topics.partitions)
     elif (served := (await link.group_offsets(group, topics.events, [partition]))[partition]) > 0:

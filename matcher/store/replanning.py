@@ -103,6 +103,8 @@ class Replanner:
         stored = await read_state(
             self.connection.settings(), topics.state, topics.home(self.market)
         )
+        if lost := stored.unreadable.get(self.market):
+            raise MatcherError(str(lost))
         await plans.catch_up()
         state, index = stored.markets.get(self.market), plans.index
         while wanted := index.wanted(self.market, state.origin if state else None):

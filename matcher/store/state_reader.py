@@ -19,17 +19,24 @@ _MAX_EMPTY_FETCHES = 140  # half a second each: longer than a transaction can st
 
 
 async def read_state(options: Mapping[str, Any], topic: str, partition: int) -> StoredPartition:
-    """The last committed state of a partition. `options` are those of an aiokafka client."""
+    """The last committed state of a partition. `options` are those of an aiokafka client.
+
+    A market whose bytes are damaged is in `unreadable`, and not in `markets`.
+    """
     target = (topic, partition)
     async with Link(options, [topic]) as link:
         end = await link.end_offset(target, committed=True)
         while True:
             try:
-                return await restore(link, target, end)
+                stored = await restore(link, target, end)
+                break
             except StateError:
                 # Compaction may have removed a generation that ended while it was being read.
                 if end == (end := await link.end_offset(target, committed=True)):
                     raise
+    for market in stored.unreadable:
+        del stored.markets[market]
+    return stored
 
 
 async def partitions_recorded(link: Link, topic: str) -> int | None:
@@ -40,8 +47,8 @@ async def partitions_recorded(link: Link, topic: str) -> int | None:
     return decode_checkpoint(last.value).partitions if last and last.value else None
 
 
-async def restore(link: Link, target: Target, end: int, lenient: bool = False) -> StoredPartition:
-    """The state as of the last checkpoint below the offset `end`. See `replay` for `lenient`."""
+async def restore(link: Link, target: Target, end: int) -> StoredPartition:
+    """The state as of the last checkpoint below the offset `end`."""
     try:
         first = await link.first_offset(target)
         last = await _last_checkpoint(link, target, first, end)
@@ -49,7 +56,7 @@ async def restore(link: Link, target: Target, end: int, lenient: bool = False) -
             return StoredPartition(StateWriter(Checkpoint(partitions=0)))
         checkpoint = decode_checkpoint(last.value)
         records = await _read(link, target, max(first, checkpoint.start), last.offset)
-        return replay(checkpoint, ((record.key, record.value) for record in records), lenient)
+        return replay(checkpoint, ((record.key, record.value) for record in records))
     except StateError as error:
         raise StateError(f"{target[0]}, partition {target[1]}: {error}") from None
 

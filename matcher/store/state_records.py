@@ -142,6 +142,12 @@ class Unreadable:
     snapshot: bytes
     deltas: list[bytes]
 
+    def __str__(self) -> str:
+        return (
+            f"Market {quoted(self.under.market)}: {self.cause}. Nodes set it aside. To give up "
+            "that state, run `matcher plan` with --new-round."
+        )
+
 
 @dataclass
 class StoredPartition:
@@ -179,14 +185,14 @@ class StoredPartition:
         self.adoptions += entry.adoptions
         del self.adoptions[:-REMEMBERED_ADOPTIONS]
 
-    def read_market(self, market: str, snapshot: bytes, deltas: list[bytes], lenient: bool) -> None:
+    def read_market(self, market: str, snapshot: bytes, deltas: list[bytes]) -> None:
         try:
             self.markets[market] = state = decode_state(snapshot, State)
             for delta in deltas:
                 state.apply(decode_state(delta, Delta))
         except StateError as error:
             under = next((a for a in reversed(self.adoptions) if a.market == market), None)
-            if not lenient or under is None or any(map(_is_newer, (snapshot, *deltas))):
+            if under is None or any(map(_is_newer, (snapshot, *deltas))):
                 raise StateError(f"Market {quoted(market)}: {error}") from None
             self.unreadable[market] = Unreadable(under, str(error).rstrip("."), snapshot, deltas)
             self.markets[market] = State(
@@ -201,11 +207,10 @@ def decode_checkpoint(value: bytes) -> Checkpoint:
 def replay(
     checkpoint: Checkpoint,
     records: Iterable[tuple[bytes | None, bytes | None]],
-    lenient: bool = False,
 ) -> StoredPartition:
     """The state, from the committed records between `checkpoint.start` and the checkpoint.
 
-    If `lenient`, damage to one market's state is no error: it is listed as `unreadable`.
+    Damage to one market's state is no error: it is listed as `unreadable`.
     """
     stored = StoredPartition(StateWriter(checkpoint))
     writer, number = stored.writer, 0
@@ -231,7 +236,7 @@ def replay(
     if number != checkpoint.parts or pieces:
         raise _damaged(f"part {number} of generation {checkpoint.generation} is missing")
     for market, (snapshot, *deltas) in markets.items():
-        stored.read_market(market, snapshot, deltas, lenient)
+        stored.read_market(market, snapshot, deltas)
     return stored
 
 

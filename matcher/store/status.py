@@ -17,6 +17,7 @@ from matcher.model.state_changes import Seat
 from matcher.store.plan_index import PlanIndex
 from matcher.store.plan_topic import open_plans, unknown_market
 from matcher.store.state_reader import read_state
+from matcher.store.state_records import Adoption, Unreadable
 
 
 class RoleSlots(Struct):
@@ -29,8 +30,8 @@ class RoleSlots(Struct):
 
 class Summary(Struct, kw_only=True):
     market: str
-    status: Literal["live", "waiting", "retired"]
-    """A market is waiting until a node has adopted its first plan."""
+    status: Literal["live", "waiting", "retired", "damaged"]
+    """Waiting: no node has adopted its first plan. Damaged: its state cannot be read."""
     partition: int
     round: int
     plan: str
@@ -68,16 +69,22 @@ async def read_status(
     """All markets, or `only` one with its plan and state."""
     topics, status = await find_topics(connection), Status([], 0)
     states: dict[str, State] = {}
+    damaged: dict[str, Unreadable] = {}
     async with Link(connection.settings(), [topics.events]) as link:
         for number in range(topics.partitions) if only is None else [topics.home(only)]:
             stored = await read_state(connection.settings(), topics.state, number)
             states |= stored.markets
+            damaged |= stored.unreadable
             served = max(stored.checkpoint.offset, await link.first_offset((topics.events, number)))
             end = await link.end_offset((topics.events, number), committed=True)
             status.lag += max(0, end - served)
     async with open_plans(connection, report, keep_removed=True) as plans:
         index = plans.index
-    for market in sorted({*states, *index.markets}) if only is None else [only]:
+    for market in sorted({*states, *damaged, *index.markets}) if only is None else [only]:
+        if lost := damaged.get(market):
+            report(str(lost))
+            status.markets.append(_damaged(lost.under, topics.home(market)))
+            continue
         state = states.get(market)
         plan = await index.load(state.plan) if state else await _first_plan(index, market)
         if state is not None:
@@ -111,6 +118,16 @@ async def _first_plan(index: PlanIndex, market: str) -> Plan | None:
         if plan := await index.load(manifest.plan):
             return plan
     return None
+
+
+def _damaged(under: Adoption, partition: int) -> Summary:
+    return Summary(
+        market=under.market,
+        status="damaged",
+        partition=partition,
+        round=under.round,
+        plan=under.plan,
+    )
 
 
 def _live(state: State, partition: int, index: PlanIndex) -> Summary:

@@ -2,6 +2,7 @@
 
 import json
 import random
+import re
 from base64 import b64decode
 
 import pytest
@@ -168,7 +169,16 @@ def test_a_market_whose_stored_bytes_are_damaged_keeps_them_until_a_new_round(ka
     wait_for_metric(node, "arrivals_total", 69_998, market="south")
     kafka.produce(arrivals([2]))
     assert letters(kafka, "north", 1) == [("a2", "market_set_aside")]
-    assert 'Market "north": The state is damaged' in kafka.run("audit").stderr
+    audited = kafka.run("audit", "--json")
+    found = json.loads(audited.stdout)
+    assert (audited.returncode, found["outcomes"]["decided"]) == (1, 70_000)
+    ((rule, place, message),) = (violation.values() for violation in found["violations"])
+    assert (rule, place) == ("state", 'market "north", stored state')
+    assert message.startswith("The state is damaged")
+    shown = kafka.run("status")
+    assert re.search(r"north +damaged +- .*\n *south +greedy +69,999", shown.stdout)
+    for result in (shown, kafka.run("replan", "north")):
+        assert 'Market "north": The state is damaged' in result.stderr
 
     kafka.publish(plan_of(), new_round=True)
     kafka.produce(arrivals([2]))
