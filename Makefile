@@ -7,7 +7,7 @@ KERNEL_TESTS := tests/columnar tests/eligibility tests/engine tests/policies/lea
 	tests/kafka/test_decode.py tests/kafka/test_encode.py tests/kafka/test_headers.py \
 	tests/node/test_dedup.py
 
-.PHONY: demo test lint docs soak bench bench-quality
+.PHONY: demo test lint docs pictures soak bench bench-quality
 
 demo: .venv/.broker
 	$(BIN)/matcher demo
@@ -26,6 +26,9 @@ lint: .venv/.dev
 
 docs: .venv/.dev
 	$(BIN)/mkdocs build
+
+pictures: .venv/.bench
+	$(BIN)/python -m manual.pictures
 
 soak: .venv/.dev
 	$(BIN)/python -m tests.soak $(SOAK)

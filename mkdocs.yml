@@ -22,6 +22,12 @@ markdown_extensions:
 nav:
   - Start:
       - Gig Matcher: index.md
+      - Tutorial: tutorial.md
+      - concepts.md
+  - Recipes:
+      - recipes/staffing.md
+      - recipes/couriers.md
+      - recipes/panels.md
   - Try it on your data:
       - markets.md
       - backtest.md

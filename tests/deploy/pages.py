@@ -24,8 +24,11 @@ def blocks(page, *languages):
     return [(language, code) for language, code in found if language in languages]
 
 
-def follow(page, kafka):
-    """Returns all that was printed. A block that ends with & goes on in `kafka.processes`."""
+def follow(page, kafka, skip=()):
+    """Returns all that was printed. A last line that ends with & goes on in `kafka.processes`.
+
+    Blocks that hold any of the words in `skip` are left out.
+    """
     env = {
         "PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}",
         "MATCHER_PREFIX": kafka.prefix,
@@ -33,15 +36,12 @@ def follow(page, kafka):
     }
     printed = ""
     for language, code in blocks(page, "sh", "python"):
+        if any(words in code for words in skip):
+            continue
         code = code.replace("localhost:9092", kafka.address).strip()
         code = re.sub(r"\bmatcher(?=\.(events|assignments))", kafka.prefix, code)
-        if code.endswith("&"):
-            _, *arguments = shlex.split(code.removesuffix("&"))
-            if arguments[0] == "run":
-                kafka.start_node(*arguments[1:])
-            else:
-                kafka.start(*arguments)
-            continue
+        env |= re.findall(r"^export (\w+)=(\S+)$", code, re.M)
+        code, _, background = code.rpartition("\n") if code.endswith("&") else (code, "", "")
         command = ["sh", "-ec"] if language == "sh" else [sys.executable, "-c"]
         result = subprocess.run(
             [*command, code],
@@ -53,4 +53,10 @@ def follow(page, kafka):
         )
         assert result.returncode == 0, f"{code}\n{result.stderr}"
         printed += result.stdout
+        if background:
+            _, *arguments = shlex.split(background.removesuffix("&"))
+            if arguments[0] == "run":
+                kafka.start_node(*arguments[1:])
+            else:
+                kafka.start(*arguments)
     return printed
