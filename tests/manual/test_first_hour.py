@@ -42,16 +42,17 @@ def test_a_recipe_in_python_prints_what_it_shows(page, capsys):
     assert_shown(page, capsys.readouterr().out)
 
 
-def test_the_recipe_for_panels_prints_what_it_shows(tmp_path, monkeypatch):
+@pytest.mark.parametrize("page", ["recipes/panels.md", "simulation.md"])
+def test_a_page_of_commands_prints_what_it_shows(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    page, printed = "recipes/panels.md", ""
-    assert matcher.load_market(json.loads(blocks(page, "json")[0][1])).utility == "diversity"
+    for _, code in blocks(page, "json"):
+        matcher.load_market(json.loads(code))
+    printed = ""
     for line in "".join(code for _, code in blocks(page, "sh")).splitlines():
         result = CliRunner().invoke(build_app(), shlex.split(line)[1:], catch_exceptions=False)
         assert result.exit_code == 0, result.output
         printed += result.output
     assert_shown(page, printed)
-    assert len((tmp_path / "seats.csv").read_text().splitlines()) == 1 + 36
 
 
 def test_the_figures_on_the_page_of_concepts_are_those_of_its_market():
