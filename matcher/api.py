@@ -15,6 +15,7 @@ from matcher.errors import InputError, quoted
 from matcher.files.market import load as market_files
 from matcher.files.market.python_times import read_time, with_times_read
 from matcher.files.output import write_atomically
+from matcher.files.reading import TableReading
 from matcher.files.tabular.text import read_text
 from matcher.model import limits
 from matcher.model.event_reader import decode_event
@@ -42,11 +43,21 @@ _encode = msgspec.json.Encoder(enc_hook=plain_value).encode
 _log = logging.getLogger("matcher")
 
 
-def load_market(source: Path | str | Mapping[str, object]) -> Market:
-    """Read a market from a path, from "example:NAME", or from a dict shaped like a market file."""
+def load_market(
+    source: Path | str | Mapping[str, object],
+    *,
+    settings: Mapping[str, str | Sequence[str]] | None = None,
+) -> Market:
+    """Read a market from a path, from "example:NAME", or from a dict shaped like a market file.
+
+    `settings` are further rows for a folder or workbook, such as `{"workers id": "Email"}`.
+    Tables and columns that are not read are named in warnings of the logger `matcher.files`.
+    """
+    reading = TableReading.of_settings(settings or {})
     if isinstance(source, Mapping):
+        reading.refuse_unused()
         return market_files.market_from(source)
-    return market_files.load_market(source)
+    return market_files.load_market(source, reading)
 
 
 def make_plan(

@@ -15,7 +15,7 @@ from matcher.cli.kafka import NO_BROKER, interrupt_on_sigterm, with_connection
 from matcher.cli.options import AsJson, MarketPath, Seed
 from matcher.cli.reading import with_reading
 from matcher.errors import InputError, MatcherError
-from matcher.files.reading import Reading
+from matcher.files.reading import TableReading
 from matcher.model.limits import MAX_NAME_LENGTH
 from matcher.terminal import new_app, note, print_json, progress, run_app, say
 
@@ -34,7 +34,7 @@ DryRun = Annotated[
 @with_reading
 def sample(
     market: MarketPath,
-    reading: Reading,
+    reading: TableReading,
     count: Annotated[
         int | None,
         typer.Option(min=0, max=2**62, help="How many.  [default: as many as the market expects]"),

@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from matcher.cli.options import AsJson, Dates, Seed, TimeZone, Utilities, register_utilities
+from matcher.cli.reading import with_reading
 from matcher.errors import InputError
+from matcher.files.reading import TableReading
 from matcher.terminal import note, print_json, print_table, progress, say
 
 if TYPE_CHECKING:
@@ -24,6 +26,7 @@ class DispatcherChoice(Enum):
     batches = "batches"
 
 
+@with_reading
 def command(
     log: Annotated[
         Path,
@@ -37,6 +40,7 @@ def command(
         Path,
         typer.Option("--market", metavar="MARKET", help="It needs only its name and settings."),
     ],
+    reading: TableReading,
     split: Annotated[
         str | None,
         typer.Option(
@@ -70,9 +74,10 @@ def command(
     """Replay your own log, and compare policies with what really happened."""
     import msgspec
 
+    from matcher.files.log_tables import sources_of
     from matcher.files.market.load import load_market
     from matcher.files.output import atomic_writer, refuse_overwriting
-    from matcher.files.platform_reader import read_platform_log, sources_of
+    from matcher.files.platform_reader import read_platform_log
     from matcher.files.tabular.dates import find_zone, parse_moment
 
     if decisions is not None and report is not None and decisions.resolve() == report.resolve():
@@ -82,15 +87,17 @@ def command(
     start = None if split is None else _seconds(split)
     if split is not None and start is None:
         start = parse_moment(split, "--split", dates, zone)
-    loaded = load_market(market)
-    for out in (decisions, report):
-        refuse_overwriting(out, market, *sources_of(log))
+    with reading.before_a_log():
+        loaded = load_market(market, reading)
+        for out in (decisions, report):
+            refuse_overwriting(out, market, *sources_of(log, reading), reading=reading)
     with ExitStack() as stack:
         page, lines = (
             stack.enter_context(atomic_writer(out)) if out else None for out in (report, decisions)
         )
         with progress(f"Reading {log}"):
-            events = read_platform_log(log, loaded, dates, zone)
+            events = read_platform_log(log, loaded, dates, zone, reading)
+        reading.refuse_unused()
 
         from matcher.simulation.backtest.comparison import Backtester
         from matcher.simulation.backtest.report import HOLDS, render

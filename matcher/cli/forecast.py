@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from matcher.cli.options import AsJson, Dates, TimeZone
+from matcher.cli.reading import with_reading
 from matcher.errors import InputError, quoted
+from matcher.files.reading import TableReading
 from matcher.terminal import note, print_json, print_table, progress, say
 
 if TYPE_CHECKING:
@@ -15,12 +17,12 @@ if TYPE_CHECKING:
 
     from matcher.files.tabular.dates import Order
     from matcher.forecast.rates import Forecast
-    from matcher.model.history import History
     from matcher.model.market import Market
 
 _SHOWN = 15
 
 
+@with_reading
 def command(
     log: Annotated[
         Path,
@@ -29,6 +31,7 @@ def command(
             help="CSV, .xlsx or JSON Lines, with a time and a type or skills. Or a backtest's log.",
         ),
     ],
+    reading: TableReading,
     market: Annotated[
         Path | None,
         typer.Option(
@@ -69,10 +72,11 @@ def command(
     from msgspec import structs
 
     from matcher.files.event_log import read_log
+    from matcher.files.log_tables import sources_of
     from matcher.files.market.load import load_market
     from matcher.files.market.starter import market_json
     from matcher.files.output import refuse_overwriting, write_atomically
-    from matcher.files.platform_reader import sources_of
+    from matcher.files.problems import Unread, remarks
     from matcher.files.tabular.dates import find_zone, parse_moment
     from matcher.files.tabular.text import name_from
     from matcher.forecast.rates import forecast, forecast_market
@@ -82,37 +86,36 @@ def command(
     zone = find_zone(time_zone, "--time-zone")
     seconds, recent = _length("--window", window), _length("--history", history)
     begins = parse_moment(start, "--start", dates, zone) if start else None
-    known = load_market(market) if market else None
-    refuse_overwriting(out, market, *sources_of(log))
+    with reading.before_a_log():
+        known = load_market(market, reading) if market else None
+        refuse_overwriting(out, market, *sources_of(log, reading), reading=reading)
     if known and known.window and seconds is None:
         seconds = known.window.seconds
         if begins is None and known.window.length is None:
             begins = known.window.span[0]
     name = name or (known.name if known else None)
-    past = read_log(log, name, dates, zone, known.edition if known else 1)
-    result = forecast(
-        *(past.times, past.kind_of, past.kinds, known),
-        seconds=seconds,
-        start=begins,
-        history=recent or math.inf,
-        max_types=max_types,
-    )
-    made = forecast_market(result, name or past.market or name_from(log.stem), known, begins)
-    if past.has_tasks and out:
-        from matcher.model.market import Market
-
-        base = structs.replace(known, name=made.name) if known else Market(made.name)
-        # A type lends its capacity to the arrivals that state none, and in the log those had 1.
-        new = (structs.replace(w, capacity=1) for w in made.workers[len(base.workers) :])
-        workers = (*made.workers[: len(base.workers)], *new)
-        try:
-            learned = _learned(log, base, recent, dates, zone)
-            made = structs.replace(made, workers=workers, history=learned)
-        except InputError as error:
-            result.warnings.append(
-                "Lookahead will start without a history, as the log cannot be replayed: "
-                + error.problems[0]
-            )
+    with remarks() as said:
+        past = read_log(log, name, dates, zone, known, reading)
+        result = forecast(
+            *(past.times, past.kind_of, past.kinds, known),
+            seconds=seconds,
+            start=begins,
+            history=recent or math.inf,
+            max_types=max_types,
+        )
+        made = forecast_market(result, name or past.market or name_from(log.stem), known, begins)
+        if past.has_tasks and out:
+            # The replay reads more of the log, and names what is then left.
+            first, said[:] = said[:], [text for text in said if not isinstance(text, Unread)]
+            try:
+                made = _warmed(made, known, log, recent, dates, zone, reading)
+            except InputError as error:
+                said[:] = first
+                result.warnings.append(
+                    "Lookahead will start without a history, as the log cannot be replayed: "
+                    + error.problems[0]
+                )
+    reading.refuse_unused()
     if out:
         write_atomically(out, market_json(made))
     for warning in result.warnings:
@@ -123,18 +126,31 @@ def command(
         _show(result, made, out)
 
 
-def _learned(
-    log: Path, market: "Market", recent: float | None, dates: "Order | None", zone: "tzinfo"
-) -> "History | None":
-    """What a backtest would know, had it split at the log's end."""
+def _warmed(
+    made: "Market",
+    known: "Market | None",
+    log: Path,
+    recent: float | None,
+    dates: "Order | None",
+    zone: "tzinfo",
+    reading: TableReading,
+) -> "Market":
+    """With what a backtest would know, had it split at the log's end."""
+    from msgspec.structs import replace
+
     from matcher.files.platform_reader import read_platform_log
+    from matcher.model.market import Market
     from matcher.simulation.backtest.serving import Answers, learn, past_of
 
-    events = read_platform_log(log, market, dates, zone)
+    base = replace(known, name=made.name) if known else Market(made.name)
+    events = read_platform_log(log, base, dates, zone, reading)
     first, last = events.times[[0, -1]].tolist()
-    past = past_of(events, market, max(first, last - (recent or last)), math.inf)
+    past = past_of(events, base, max(first, last - (recent or last)), math.inf)
     with progress("Learning from the log", len(past.events)) as on_step:
-        return learn(past, Answers(), on_step)
+        learned = learn(past, Answers(), on_step)
+    # A type lends its capacity to the arrivals that state none, and in the log those had 1.
+    new = (replace(worker, capacity=1) for worker in made.workers[len(base.workers) :])
+    return replace(made, workers=(*made.workers[: len(base.workers)], *new), history=learned)
 
 
 def _length(option: str, text: str | None) -> float | None:

@@ -18,7 +18,7 @@ from matcher.cli.options import (
 )
 from matcher.cli.plan_summary import show, summary
 from matcher.cli.reading import with_reading
-from matcher.files.reading import Reading
+from matcher.files.reading import TableReading
 from matcher.terminal import note, print_json, progress
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 @with_reading
 def command(
     market: MarketPath,
-    reading: Reading,
+    reading: TableReading,
     policy: Annotated[
         PolicyChoice, typer.Option(help="How arrivals will be decided.")
     ] = PolicyChoice.lookahead,
@@ -60,7 +60,7 @@ def command(
         raise InputError("--new-round acts on a published market. Add --broker.")
     register_utilities(utility)
     if out is not None:
-        refuse_overwriting(out, market)
+        refuse_overwriting(out, market, reading=reading)
     loaded = load_market(market, reading)
     if connection is not None:
         connection.run(ensure_topics(connection, partitions, replication_factor))

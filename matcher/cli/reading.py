@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from matcher.files.reading import Reading
+from matcher.files.reading import TableReading
 
 Command = Callable[..., None]
 
@@ -28,7 +28,8 @@ def with_reading(command: Command) -> Command:
 
     @functools.wraps(command)
     def read(**given: Any) -> None:
-        command(reading=Reading(**{name: given.pop(name) or () for name in _OPTIONS}), **given)
+        options = {name: given.pop(name) or () for name in _OPTIONS}
+        command(reading=TableReading(**options, has_options=True), **given)
 
     own = inspect.signature(command).parameters.values()
     parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in own if p.name != "reading"]

@@ -18,7 +18,7 @@ from matcher.cli.options import (
     register_utilities,
 )
 from matcher.cli.reading import with_reading
-from matcher.files.reading import Reading
+from matcher.files.reading import TableReading
 from matcher.terminal import note, print_json, print_table, progress, say
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 @with_reading
 def command(
     market: MarketPath,
-    reading: Reading,
+    reading: TableReading,
     policy: Annotated[
         list[PolicyChoice] | None, typer.Option(help="A policy to run. Repeatable. [default: all]")
     ] = None,
@@ -70,7 +70,7 @@ def command(
         raise InputError("--decisions and --report name the same file. Give each its own.")
     register_utilities(utility)
     for out in (decisions, report):
-        refuse_overwriting(out, market, runs_file)
+        refuse_overwriting(out, market, runs_file, reading=reading)
     loaded = load_market(market, reading)
     fixed = None if runs_file is None else read_runs(runs_file, loaded)
 

@@ -9,7 +9,7 @@ import typer
 
 from matcher.cli.options import AsJson, MarketPath, Seed, Utilities, register_utilities
 from matcher.cli.reading import with_reading
-from matcher.files.reading import Reading
+from matcher.files.reading import TableReading
 from matcher.terminal import note, print_json, progress, say
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ class MethodChoice(Enum):
 @with_reading
 def command(
     market: MarketPath,
-    reading: Reading,
+    reading: TableReading,
     method: Annotated[
         MethodChoice,
         typer.Option(
@@ -53,7 +53,7 @@ def command(
 
     register_utilities(utility)
     if out is not None:
-        _check_destination(out, market)
+        _check_destination(out, market, reading)
     loaded = load_market(market, reading)
     if fractional := sum(worker.rate % 1 != 0 for worker in loaded.workers):
         note(
@@ -75,14 +75,14 @@ def command(
         note("This is the best allocation found, but not proven optimal. Raise --time-limit.")
 
 
-def _check_destination(out: Path, market: Path) -> None:
+def _check_destination(out: Path, market: Path, reading: TableReading) -> None:
     """Before the search, so that its time is not lost."""
     import os
 
     from matcher.errors import InputError
     from matcher.files.output import refuse_overwriting
 
-    refuse_overwriting(out, market)
+    refuse_overwriting(out, market, reading=reading)
     if out.suffix.lower() in (".xlsx", ".xls", ".ods", ".tsv"):
         raise InputError(f"{out}: --out writes CSV or JSON. End the name in .csv or .json.")
     if os.path.isdir(out) or not os.path.isdir(out.parent):  # noqa: PTH112 (Path.is_dir can raise)

@@ -1,28 +1,33 @@
 """Reading a log of past arrivals: CSV, a workbook, or JSON Lines."""
 
-import os
 from array import array
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import nullcontext, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from datetime import tzinfo
 from pathlib import Path
 from typing import NamedTuple
 
 from matcher.errors import InputError, quoted
+from matcher.files.json_keys import JsonKeys
 from matcher.files.json_rows import Record, json_rows
+from matcher.files.log_tables import LogTables, open_log
+from matcher.files.market.columns import TRAIT_COLUMNS
+from matcher.files.market.matrix import SKILL, find_matrix
+from matcher.files.market.skill_cells import SkillCells, needed_skills
+from matcher.files.market.skill_reader import SkillReader
 from matcher.files.platform_log import DATES_FIX
-from matcher.files.platform_reader import log_sheets, missing_table, sheet_named
-from matcher.files.platform_tables import ARRIVAL_TIMES, joined_time
+from matcher.files.platform_tables import ARRIVAL_GUESSES, ARRIVAL_TIMES, OF_ARRIVALS, joined_time
 from matcher.files.problems import Problems, remark, remarks
-from matcher.files.tabular.cells import split_list
+from matcher.files.reading import TableReading
+from matcher.files.tabular.cells import Numbers, Unclear
 from matcher.files.tabular.dates import Moments, Order
-from matcher.files.tabular.tables import CsvSheet, Sheet, Table
+from matcher.files.tabular.sheets import CsvSheet, Sheet
+from matcher.files.tabular.tables import Table
 from matcher.files.tabular.text import first_character
-from matcher.files.tabular.workbook import is_workbook, open_workbook
 from matcher.model import limits
-from matcher.model.market import Edition, WorkerType
+from matcher.model.market import Edition, Market, WorkerType
 
-_COLUMNS = {
+_USED = {
     **ARRIVAL_TIMES,
     "type": ("type", "worker type"),
     "skills": ("skills", "skill"),
@@ -30,6 +35,8 @@ _COLUMNS = {
     "market": ("market",),
     "event": ("event",),
 }
+# The same mapping serves a backtest of the log, which reads more fields.
+_COLUMNS = {**dict.fromkeys((*OF_ARRIVALS, *TRAIT_COLUMNS), ()), **_USED}
 _NEEDED = {1: [["time", "date"], ["type", "skills"]], 2: [["time", "date"]]}
 _NOT_ARRIVALS = {
     *("task_opened", "task_closed", "task_updated", "accepted", "declined", "pinned", "left"),
@@ -49,57 +56,77 @@ class ArrivalLog(NamedTuple):
 
 
 def read_log(
-    path: Path, market: str | None, order: Order | None, zone: tzinfo, edition: Edition = 1
+    path: Path,
+    market: str | None,
+    order: Order | None,
+    zone: tzinfo,
+    known: Market | None = None,
+    reading: TableReading | None = None,
 ) -> ArrivalLog:
-    """`market` chooses among the markets of a log that has several."""
-    problems = Problems()
-    with remarks():
-        is_folder = os.path.isdir(path)  # noqa: PTH112 (Path.is_dir raises on an overlong name)
-        if is_folder or is_workbook(path):
-            with nullcontext(log_sheets(path)) if is_folder else open_workbook(path) as sheets:
-                table = _arrivals_sheet(path, sheets, edition)
-                reader = _LogReader(f"{table.sheet.name}, row", problems, zone, edition)
-                reader.read_table(table)
-                reader.has_tasks = sheet_named(path, sheets, "tasks") is not None
-        elif (start := first_character(path)) in ("{", "[") or path.suffix.lower() == ".jsonl":
-            where = f"{path}, {'entry' if start == '[' else 'line'}"
-            reader = _LogReader(where, problems, zone, edition)
-            reader.read(json_rows(path, start, _COLUMNS, reader.report))
-        else:
-            reader = _LogReader(f"{path}, row", problems, zone, edition)
-            reader.read_table(
-                Table(CsvSheet(path, is_log=True), _COLUMNS, _NEEDED[edition]).checked()
+    """`market` chooses among a log's markets. `known` gives the edition and the tasks' skills."""
+    edition = known.edition if known else 1
+    with remarks(), open_log(path, reading) as tables:
+        skills = SkillCells(tables.settings)
+        skills.learn(needed_skills(known) if known else ())
+        start = first_character(path) if tables.is_one_file else ""
+        if start in ("{", "[") or path.suffix.lower() == ".jsonl":
+            reader = _LogReader(
+                f"{path}, {'entry' if start == '[' else 'line'}", zone, edition, skills
             )
+            keys = JsonKeys(_USED, tables.choices("arrivals"), _NOT_ARRIVALS)
+            reader.read(json_rows(path, start, keys, reader.report))
+        else:
+            table = _arrivals_table(tables, edition)
+            reader = _LogReader(f"{table.sheet.name}, row", zone, edition, skills)
+            tables.name_unread([table.sheet])
+            reader.read_table(table)
+            reader.has_tasks |= tables.tasks is not None
         return reader.log(path, market, order)
 
 
 class _LogReader:
-    def __init__(self, where: str, problems: Problems, zone: tzinfo, edition: Edition) -> None:
-        self._where, self._problems, self._edition = where, problems, edition
+    def __init__(self, where: str, zone: tzinfo, edition: Edition, skills: SkillCells) -> None:
+        self._where, self._problems, self._edition = where, Problems(), edition
+        self._skills = skills
+        self._split: Callable[[str], list[str]] = skills.split
         self.has_tasks = False
-        self._moments = Moments(problems, self._place, zone)
+        self._moments = Moments(self._problems, self._place, zone)
         self._kind_of = array("q")
         self._numbers: dict[tuple[object, ...], int] = {}
         self._kinds: list[WorkerType] = []
         self._markets: list[str] = []
+        self._skipped: dict[str, tuple[int, int]] = {}
 
     def read_table(self, table: Table) -> None:
+        find_matrix(table, self._skills)
+        for name in [n for n in table.columns if n not in _USED and not n.startswith(SKILL)]:
+            del table.columns[name]
+        self.read(self._answers(table.checked()))
+        table.account("arrivals")
+
+    def _answers(self, table: Table) -> Iterator[tuple[int, Record]]:
         """A form's export has a row for each person who left the question blank, too."""
-        blank = array("q")
+        reader, numbers = SkillReader(table, self._skills), Numbers((), table.header.separator)
+        self._split = reader.split
+        matrix = [name for name in table.columns if name.startswith(SKILL)]
+        for row, cells in table.rows(self._problems):
+            record: Record = cells
+            if matrix:
+                try:
+                    held = [n for n in matrix if reader.level(n, cells.get(n, ""), numbers)]
+                except Unclear as error:
+                    self.report(row, str(error))
+                    continue
+                skills = (*reader.split(cells.get("skills", "")), *(n[len(SKILL) :] for n in held))
+                record = {**cells, "skills": skills} if skills else cells
+            if self._edition == 1 and record.keys().isdisjoint(("type", "skills", "event")):
+                self._skip(row, "it has neither a type nor skills")
+            else:
+                yield row, record
 
-        def answered() -> Iterator[tuple[int, Record]]:
-            for row, record in table.rows(self._problems):
-                if self._edition == 1 and record.keys().isdisjoint(("type", "skills", "event")):
-                    blank.append(row)
-                else:
-                    yield row, record
-
-        self.read(answered())
-        if blank:
-            more = f" So it is for {len(blank) - 1:,} more." * (len(blank) > 1)
-            remark(
-                self._place(blank[0]), f"it has neither a type nor skills, and is skipped.{more}"
-            )
+    def _skip(self, row: int, why: str) -> None:
+        first, count = self._skipped.get(why, (row, 0))
+        self._skipped[why] = first, count + 1
 
     def read(self, records: Iterator[tuple[int, Record]]) -> None:
         for row, record in records:
@@ -107,6 +134,9 @@ class _LogReader:
                 self.has_tasks |= record["event"] == "task_opened"
                 continue
             key = tuple(map(record.get, ("market", "type", "skills", "capacity")))
+            if key[3] in ("0", "0.0", "0,0"):
+                self._skip(row, "it has a capacity of 0")
+                continue
             if key not in self._numbers:
                 kind = self._kind(row, record)
                 if kind is None:
@@ -126,6 +156,9 @@ class _LogReader:
                 )
 
     def log(self, path: Path, market: str | None, order: Order | None) -> ArrivalLog:
+        for why, (row, count) in self._skipped.items():
+            more = f" So it is for {count - 1:,} more." * (count > 1)
+            remark(self._place(row), f"{why}, and is skipped.{more}")
         times = self._moments.seconds(order, DATES_FIX)
         self._problems.refuse_any()
         if not times:
@@ -149,7 +182,7 @@ class _LogReader:
 
     def _kind(self, row: int, record: Record) -> WorkerType | None:
         named, given = str(record.get("type", "")), record.get("skills", ())
-        skills = tuple(split_list(given)) if isinstance(given, str) else given
+        skills = tuple(self._split(given)) if isinstance(given, str) else given
         capacity = str(record.get("capacity", "1")).removesuffix(".0").removesuffix(",0")
         if not named and not skills and "skills" not in record and self._edition == 1:
             self.report(row, "it has neither a type nor skills. Give it one, or delete it.")
@@ -164,21 +197,31 @@ class _LogReader:
         return None
 
 
-def _arrivals_sheet(path: Path, sheets: Mapping[str, Sheet], edition: Edition) -> Table:
+def _arrivals_table(tables: LogTables, edition: Edition) -> Table:
     """The one named arrivals, or else a workbook's only sheet that could be."""
-    if named := sheet_named(path, sheets, "arrivals"):
-        table = Table(named, _COLUMNS, _NEEDED[edition])
-        if path.is_dir() or not table.lacking():
-            return table.checked()
+    path, choices = tables.path, tables.choices("arrivals")
+
+    def opened(sheet: Sheet, edition: Edition) -> Table:
+        return Table(sheet, _COLUMNS, _NEEDED[edition], choices, ARRIVAL_GUESSES)
+
+    if tables.is_one_file:
+        return opened(CsvSheet(path, is_log=True), edition)
+    if tables.arrivals:
+        table = opened(tables.arrivals, edition)
+        if path.is_dir() or "arrivals" in tables.settings or not table.lacking():
+            return table
     if path.is_dir():
-        raise missing_table(path, sheets, "arrivals")
-    tables = []
-    for sheet in sheets.values():
+        raise tables.missing("arrivals")
+    found = []
+    for sheet in tables.sheets.values():
         with suppress(InputError):
-            tables.append(Table(sheet, _COLUMNS, _NEEDED[1]))
-    whole = [table for table in tables if not table.lacking()]
+            found.append(opened(sheet, 1))
+    whole = [table for table in found if not table.lacking()]
+    whole = [table for table in whole if not table.match.guessed] or whole
     if len(whole) > 1:
-        raise InputError(f"{path}: {len(whole)} of its sheets could be the log. Keep one.")
-    if not tables:
+        raise InputError(
+            f"{path}: {len(whole)} of its sheets could be the log. Pass --setting arrivals=NAME."
+        )
+    if not found:
         raise InputError(f"{path}: no sheet has a header. Name the columns time, type or skills.")
-    return (whole or tables)[0].checked()
+    return whole[0] if whole else max(found, key=lambda table: len(table.columns))

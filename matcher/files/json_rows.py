@@ -1,28 +1,22 @@
 """JSON Lines, or a JSON list, read as the rows of a table."""
 
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 
 import msgspec
 
 from matcher.errors import InputError, quoted
-from matcher.files.tabular.tables import find_columns
+from matcher.files.json_keys import JsonKeys
 from matcher.files.tabular.text import read_lines, read_text
 
 Record = Mapping[str, str | tuple[str, ...]]
 
 
 def json_rows(
-    path: Path, start: str, columns: Mapping[str, Sequence[str]], report: Callable[[int, str], None]
+    path: Path, start: str, keys: JsonKeys, report: Callable[[int, str], None]
 ) -> Iterator[tuple[int, Record]]:
     """`start` is the file's first character. `report` hears the problems, by entry or line."""
-
-    @lru_cache(maxsize=256)
-    def keys(given: tuple[str, ...]) -> list[tuple[str, str]]:
-        return [(name, given[at]) for name, at in find_columns(given, columns).items()]
-
     if start == "[":
         entries = _parsed(read_text(path))
         if not isinstance(entries, list):
@@ -40,12 +34,14 @@ def json_rows(
         if not isinstance(entry, dict):
             report(number, "it is not a JSON object. Write one whole object to a line.")
             continue
-        values = {name: entry[key] for name, key in keys(tuple(entry)) if entry[key] is not None}
+        if (values := keys.values(entry)) is None:
+            continue
         record = {name: _as_text(name, value) for name, value in values.items()}
         if wrong := next((name for name, text in record.items() if text is None), None):
             report(number, f"{wrong} is {quoted(values[wrong])}. Write text.")
         else:
             yield number, {n: text for n, text in record.items() if text is not None and text != ""}
+    keys.account(path)
 
 
 def _parsed(text: str) -> object:

@@ -12,6 +12,7 @@ from typing import IO
 
 from matcher.errors import InputError, MatcherError
 from matcher.files.market.table_finder import tables_in
+from matcher.files.reading import TableReading
 
 _FORMULA_SIGNS = ("=", "+", "-", "@")
 _BAD_PATH = (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError)
@@ -80,12 +81,14 @@ def _unwritable(path: Path, error: OSError) -> MatcherError:
     )
 
 
-def refuse_overwriting(out: Path | None, *inputs: Path | None) -> None:
+def refuse_overwriting(
+    out: Path | None, *inputs: Path | None, reading: TableReading | None = None
+) -> None:
     """Stop before any work if `out` is one of the inputs, or a table of an input folder."""
     if out is None or not os.path.exists(out):  # noqa: PTH110 (Path.exists raises on a long name)
         return
     for source in filter(None, inputs):
-        files = tables_in(source) if source.is_dir() else [source]
+        files = tables_in(source, reading) if source.is_dir() else [source]
         if out.is_file() and any(file.exists() and out.samefile(file) for file in files):
             raise InputError(f"{out}: it is an input of this command. Write to another file.")
 

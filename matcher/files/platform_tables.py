@@ -6,15 +6,25 @@ from typing import Any
 import msgspec
 
 from matcher.errors import quoted
-from matcher.files.market.columns import TRAIT_COLUMNS, open_table, task_table
+from matcher.files.log_tables import LogTables
+from matcher.files.market.columns import (
+    EXCLUDE,
+    SKILL_HEADERS,
+    TRAIT_COLUMNS,
+    open_table,
+    task_table,
+)
 from matcher.files.market.document import EntryBuilder, Spot
 from matcher.files.market.entries import TaskEntries
 from matcher.files.market.fixes import Source
+from matcher.files.market.matrix import find_matrices, find_matrix
 from matcher.files.market.row_reader import RowReader
+from matcher.files.market.skill_cells import SkillCells, needed_skills
 from matcher.files.platform_log import DATES_FIX, LogBuilder, PlatformLog
 from matcher.files.tabular.cells import split_list
 from matcher.files.tabular.dates import Moments, Order
-from matcher.files.tabular.tables import Sheet
+from matcher.files.tabular.headers import MATRIX
+from matcher.files.tabular.sheets import Sheet
 from matcher.model import limits
 from matcher.model.events import Arrival, TaskClosed, TaskOpened
 from matcher.model.market import Task, WorkerType
@@ -26,7 +36,14 @@ ARRIVAL_TIMES = {
     ),
     "date": ("date", "day"),
 }
-_OF_ARRIVALS = {
+ARRIVAL_GUESSES = {
+    "time": (
+        "(submitted|submission|completion|completed|signed up|sign ?up|logged|check ?in|checked in)"
+        "( (at|on|date|time))?|(date|time) submitted|created( on)?|event time|time ?stamp",
+    ),
+    "skills": SKILL_HEADERS,
+}
+OF_ARRIVALS = {
     **ARRIVAL_TIMES,
     "id": ("id", "arrival id", "arrival"),
     "worker": ("worker", "worker id", "name"),
@@ -34,8 +51,9 @@ _OF_ARRIVALS = {
     "skills": ("skills", "skill"),
     "capacity": ("capacity",),
     "tasks": ("tasks",),
-    "exclude": ("exclude", "excludes", "excluded", "conflicts"),
+    "exclude": EXCLUDE,
     "assigned": ("assigned", "assigned to", "assigned tasks", "assigned task"),
+    MATRIX: (),
     "market": ("market",),
 }
 _OF_TASKS = {
@@ -56,25 +74,32 @@ def joined_time(date: str, time: str) -> str:
 
 
 def read_tables(
-    tasks: Sheet | None, arrivals: Sheet, builder: LogBuilder, order: Order | None
+    tables: LogTables, arrivals: Sheet, builder: LogBuilder, order: Order | None
 ) -> PlatformLog:
     """At one instant, tasks open first, then workers come, and then tasks are closed."""
-    return _TablesReader(tasks, arrivals, builder).log(order)
+    return _TablesReader(tables, arrivals, builder).log(order)
 
 
 class _TablesReader:
-    def __init__(self, tasks: Sheet | None, arrivals: Sheet, builder: LogBuilder) -> None:
+    def __init__(self, tables: LogTables, arrivals: Sheet, builder: LogBuilder) -> None:
         self._builder, self._problems, edition = builder, builder.problems, builder.market.edition
         needed = [["time", "date"], *[["type", "skills"]] * (edition == 1)]
-        self._arrivals = open_table(arrivals, edition, _OF_ARRIVALS, TRAIT_COLUMNS, needed)
+        self._skills = SkillCells(tables.settings)
+        self._skills.learn(needed_skills(builder.market))
+        choices = tables.choices("arrivals")
+        self._arrivals = open_table(
+            arrivals, edition, OF_ARRIVALS, TRAIT_COLUMNS, needed, choices, ARRIVAL_GUESSES
+        )
         self._tasks = None
-        if tasks is not None:
-            table = task_table(tasks, edition, _OF_TASKS)
-            if "time" not in table.columns:
-                fix = "Add it, with when each task opened."
-                self._problems.add(table.place(table.header.row), f"there is no column time. {fix}")
-                self._problems.refuse_any()
-            self._tasks = TaskEntries(table, limits.MAX_LOG_EVENTS, self._problems, edition)
+        if tables.tasks is None:
+            find_matrix(self._arrivals, self._skills)
+        else:
+            table = task_table(tables.tasks, edition, tables.choices("tasks"), _OF_TASKS)
+            table.needed.append(["time"])
+            find_matrices(table, self._arrivals, self._skills)
+            most = limits.MAX_LOG_EVENTS
+            self._tasks = TaskEntries(table.checked(), most, self._problems, self._skills, edition)
+        self._arrivals.checked()
         # One reading of dates holds for both tables. The tasks' cells have negative numbers.
         self._cells: list[tuple[int, str]] = []
         self._moments = Moments(self._problems, self._time_place, builder.zone)
@@ -85,13 +110,17 @@ class _TablesReader:
     def log(self, order: Order | None) -> PlatformLog:
         entries = []
         if self._tasks:
+            self._skills.infer([self._tasks.survey])
             self._tasks.read()
+            self._skills.learn(self._tasks.skills())
+            self._tasks.table.account("tasks")
             entries = self._tasks.entries
         for at, entry in enumerate(entries):
             for name in filter(entry.__contains__, _TASK_TIMES):
                 self._cells.append((at, name))
                 self._moments.add(-len(self._cells), name, entry[name])
         arrivals = list(self._read_arrivals())
+        self._arrivals.account("arrivals")
         seconds = self._moments.seconds(order, DATES_FIX)
         self._problems.refuse_any()
         for (at, name), moment in zip(self._cells, seconds, strict=False):
@@ -109,7 +138,7 @@ class _TablesReader:
 
     def _read_arrivals(self) -> Iterator[tuple[int, Arrival, str]]:
         table, name = self._arrivals, self._builder.market.name
-        reader = RowReader(table, self._problems)
+        reader = RowReader(table, self._problems, self._skills)
         for row, cells in table.rows(self._problems):
             if self._of_other_market(cells.pop("market", name), table.sheet, row):
                 continue
@@ -118,7 +147,10 @@ class _TablesReader:
             fields = {"id": f"row-{row}", "market": name} | reader.fields(row, cells)
             if "type" not in fields:
                 fields.setdefault("skills", ())
-            if not time:
+            if fields.get("capacity") == 0:
+                said = "its capacity is 0, so it is left out"
+                self._builder.count(f"{table.sheet.name}, row", row, said)
+            elif not time:
                 self._problems.add(table.place(row), "it has no time. Give it one, or delete it.")
             elif arrival := self._arrival(row, fields):
                 self._moments.add(row, "time", time)

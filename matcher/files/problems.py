@@ -1,19 +1,40 @@
 """What is wrong with a file, reported all at once, and what is only doubtful."""
 
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from difflib import get_close_matches
 from functools import lru_cache
 
-from matcher.errors import InputError, printable
+from msgspec import Struct
+
+from matcher.errors import InputError, printable, quoted
 from matcher.model import limits
 
 log = logging.getLogger("matcher.files")
 USUAL_EXTRAS = ("status",)
 """Names that people add for themselves, and that are no slips, though they resemble a field."""
 _remarks: ContextVar[list[str] | None] = ContextVar("remarks", default=None)
+
+
+class Unread(str):
+    """A remark that names tables or columns which were not used."""
+
+
+class Understood(Struct):
+    """How one table was read."""
+
+    table: str
+    read_as: str
+    rows: int
+    columns: dict[str, list[str]]
+    """The headers from which each field came."""
+    unread: list[str]
+    notes: list[str]
+
+
+_understood: ContextVar[list[Understood] | None] = ContextVar("understood", default=None)
 
 
 class Problems:
@@ -44,6 +65,37 @@ def remark(place: object, message: str) -> None:
     _pass_on(printable(f"{place}: {message}"))
 
 
+def unread(place: object, message: str) -> None:
+    """Warn of what a user gave and that was not used."""
+    _pass_on(Unread(printable(f"{place}: {message}")))
+
+
+def understand(table: Understood) -> None:
+    if (gathered := _understood.get()) is not None:
+        gathered.append(table)
+
+
+@contextmanager
+def understanding() -> Iterator[list[Understood]]:
+    gathered: list[Understood] = []
+    token = _understood.set(gathered)
+    try:
+        yield gathered
+    finally:
+        _understood.reset(token)
+
+
+def listed(names: Sequence[str], noun: str = "", most: int = 20) -> str:
+    """As in: the columns "a", "b" and 3 more."""
+    shown = ", ".join(map(quoted, names[:most]))
+    more = f" and {len(names) - most:,} more" * (len(names) > most)
+    return f"the {noun}{'s' * (len(names) > 1)} " * bool(noun) + shown + more
+
+
+def not_read(names: Sequence[str], noun: str) -> str:
+    return f"{listed(names, noun)} {'are' if len(names) > 1 else 'is'} not read."
+
+
 @contextmanager
 def remarks(*, keep: bool = False) -> Iterator[list[str]]:
     """Gather remarks without repeats, as a file is read more than once, and then pass them on."""
@@ -61,7 +113,7 @@ def _pass_on(text: str) -> None:
     gathered = _remarks.get()
     if gathered is None:
         log.warning("%s", text)
-    elif len(gathered) < limits.MAX_PROBLEMS and text not in gathered:
+    elif (len(gathered) < limits.MAX_PROBLEMS or isinstance(text, Unread)) and text not in gathered:
         gathered.append(text)
 
 

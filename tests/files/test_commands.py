@@ -22,7 +22,9 @@ def test_init_writes_each_example_faithfully_and_only_once(tmp_path, name, form)
 
 def test_a_new_market_passes_the_check(tmp_path):
     assert run("init", tmp_path / "mine").returncode == 0
-    assert json.loads(run("check", tmp_path / "mine", "--json").stdout) == {
+    found = json.loads(run("check", tmp_path / "mine", "--json").stdout)
+    assert [table["read_as"] for table in found.pop("tables")] == ["settings", "tasks", "workers"]
+    assert found == {
         "ok": True,
         "problems": [],
         "warnings": [],

@@ -46,9 +46,7 @@ def test_the_usual_spellings_of_a_time_agree(text):
     assert parse_moment(text) == pytest.approx(WHEN, abs=1e-3)
 
 
-@pytest.mark.parametrize(
-    "text", ["soon", "31/02/2030", "2030-05-17 25:00", "2030-05-17 14:30 CET", "14:30", "1e99", ""]
-)
+@pytest.mark.parametrize("text", ["soon", "31/02/2030", "2030-05-17 25:00", "14:30", "1e99", ""])
 def test_what_is_no_time_is_refused(text):
     assert "Write a time such as" in refusal(text, parse_moment)[0]
 

@@ -62,7 +62,7 @@ def test_lines_a_list_a_folder_and_a_workbook_give_the_same_log(tmp_path_factory
         assert msgspec.to_builtins(log.events) == msgspec.to_builtins(expected.events)
         assert log.times.tolist() == expected.times.tolist()
         assert log.assigned == {"a": [("gala", None)]}
-        arrivals = read_log(path, None, "day-first", UTC, 2)
+        arrivals = read_log(path, None, "day-first", UTC, Market("m", edition=2))
         assert (len(arrivals.times), arrivals.has_tasks) == (2, True)
 
 

@@ -1,18 +1,18 @@
 """The columns of the tables of tasks and workers, in each edition, and the headers they go by."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
-from matcher.errors import quoted
-from matcher.files.problems import remark
-from matcher.files.tabular.tables import Sheet, Table, find_columns
+from matcher.files.problems import listed, unread
+from matcher.files.reading import ColumnChoices
+from matcher.files.tabular.headers import ATTRIBUTE, MATRIX, Columns, find_columns
+from matcher.files.tabular.sheets import Sheet
+from matcher.files.tabular.tables import Table
 from matcher.model.market import Edition
 
-Columns = Mapping[str, Sequence[str]]
-
 UPGRADE = "add the row edition,2 to settings"
-ATTRIBUTE = "attributes."  # starts the name of a column that holds one attribute
 
+EXCLUDE = ("exclude", "excludes", "excluded", "conflicts")
 _PLACE = {"lat": ("latitude", "lat"), "lon": ("longitude", "lon", "lng", "long")}
 _TASKS = {
     "id": ("id", "task id", "task", "name"),
@@ -21,6 +21,7 @@ _TASKS = {
     "weight": ("weight", "weights"),
     "utility": ("utility",),
     "deadline": ("deadline",),
+    MATRIX: (),
 }
 _NEWER_OF_TASKS = {
     "role": ("role", "role id", "roles"),
@@ -37,7 +38,8 @@ _WORKERS = {
     "capacity": ("capacity", "slots"),
     "rate": ("rate", "rates"),
     "tasks": ("tasks",),
-    "exclude": ("exclude", "excludes", "excluded", "conflicts"),
+    "exclude": EXCLUDE,
+    MATRIX: (),
 }
 TRAIT_COLUMNS = {
     **_PLACE,
@@ -49,44 +51,82 @@ TRAIT_COLUMNS = {
 }
 """What edition 2 adds to a worker type, or to an arrival."""
 _ONE_ATTRIBUTE = re.compile(r"attributes?\s*[.:]\s*(.+)", re.IGNORECASE)
+_OFFLINE = {"minimum": ("minimum",)}
+
+# Tried only for a column without which the table was once refused, so no file changes its meaning.
+_TASK = "(task|job|shift|gig|paper|submission|project|position|order)"
+_PERSON = "(worker|volunteer|reviewer|employee|staff|member|person|user|driver|courier|freelancer)"
+SKILL_HEADERS = (
+    r"((main|primary|secondary|other|first|second|third) )?skills? ?#?\d*",
+    r"((required|needed|your|my) skills?|skills? (required|needed|set|list|tags)|skillset)",
+    r"(what|which) (are your skills|skills (do you have|can you (offer|bring)))",
+    r"(areas? of )?expertise|competenc(i?es)|qualifications|topics|keywords|subject areas",
+)
+_TASK_GUESSES = {
+    "id": ("id", f"{_TASK} ?(id|no|number|#)", f"{_TASK}( ?(name|title))?", "name|title", ""),
+    "capacity": (
+        "capacity|slots|head ?count|openings|vacancies|team size|spots|seats",
+        f"((number|no|#) of )?(people|{_PERSON}s?) (needed|required|wanted)",
+    ),
+    "skills": SKILL_HEADERS,
+}
+_WORKER_GUESSES = {
+    "id": (
+        *("id", f"{_PERSON} ?(id|no|number|#)", "(your )?e ?mail( address)?", "user ?name"),
+        *(f"{_PERSON}( ?name)?", "(what is )?(your )?(full )?name", ""),
+    ),
+    "skills": SKILL_HEADERS,
+}
 
 
-def task_table(sheet: Sheet, edition: Edition, extra: Columns | None = None) -> Table:
-    """The cells of `extra` columns are passed on as text."""
-    needed = [["capacity"], ["skills"]] if edition == 1 else [["value", "skills", "weight"]]
-    wanted = {**_TASKS, **(extra or {})}
-    return open_table(sheet, edition, wanted, _NEWER_OF_TASKS, [["id"], *needed])
+def task_table(
+    sheet: Sheet, edition: Edition, choices: ColumnChoices, of_log: Columns | None = None
+) -> Table:
+    """The cells of a log's further columns are passed on as text."""
+    needed = [["id"], ["skills"] if edition == 1 else ["value", "skills", "weight"]]
+    wanted = {**_TASKS, **(of_log or {"exclude": (*EXCLUDE, "conflict", "pc conflicts")})}
+    newer = _NEWER_OF_TASKS if of_log else {**_NEWER_OF_TASKS, **_OFFLINE}
+    return open_table(sheet, edition, wanted, newer, needed, choices, _TASK_GUESSES)
 
 
-def worker_table(sheet: Sheet, edition: Edition) -> Table:
-    return open_table(sheet, edition, _WORKERS, TRAIT_COLUMNS, [["id"], ["skills"]])
+def worker_table(sheet: Sheet, edition: Edition, choices: ColumnChoices) -> Table:
+    newer = {**TRAIT_COLUMNS, **_OFFLINE, "forced": ("forced",)}
+    needed = [["id"], ["skills"]]
+    return open_table(sheet, edition, _WORKERS, newer, needed, choices, _WORKER_GUESSES)
 
 
 def open_table(
-    sheet: Sheet, edition: Edition, wanted: Columns, newer: Columns, needed: Sequence[Sequence[str]]
+    sheet: Sheet,
+    edition: Edition,
+    wanted: Columns,
+    newer: Columns,
+    needed: Sequence[Sequence[str]],
+    choices: ColumnChoices,
+    guesses: Columns,
 ) -> Table:
-    """A table with a checked header. Edition 1 ignores the `newer` columns, aloud."""
-    table = Table(sheet, wanted if edition == 1 else {**wanted, **newer}, needed)
-    place = table.place(table.header.row)
-    if edition == 1:
-        ignored = [
-            other
-            for other in table.others()
-            if find_columns([other], newer) or _ONE_ATTRIBUTE.fullmatch(other.strip())
-        ]
-        if ignored:
-            remark(place, f"edition 1 ignores {_listed(ignored)}. For edition 2, {UPGRADE}.")
-        return table.checked()
-    for at, cell in enumerate(table.header.cells if "attributes" in newer else ()):
-        if found := _ONE_ATTRIBUTE.fullmatch(cell.strip()):
-            table.columns[ATTRIBUTE + found[1]] = at
-    table.checked(doubt_all=True)
-    if table.others():
-        known = ", ".join(names[0] for names in {**wanted, **newer}.values())
-        remark(place, f"edition 2 ignores {_listed(table.others())}. It reads {known}.")
+    """A table that has yet to be checked. Edition 1 ignores the `newer` columns, aloud."""
+    if edition > 1:
+        table = Table(sheet, {**wanted, **newer}, needed, choices, guesses)
+        for at, header in table.spare().items() if "attributes" in newer else ():
+            if found := _ONE_ATTRIBUTE.fullmatch(header.strip()):
+                table.columns[ATTRIBUTE + found[1]] = at
+        return table
+    # The newer fields have no names here, so only a mapping can ask for one.
+    table = Table(sheet, {**wanted, **dict.fromkeys(newer, ())}, needed, choices, guesses)
+    mapped = [name for name in table.columns if name not in wanted]
+    ignored = {at: table.header.cells[at] for name in mapped for at in table.columns_of(name)}
+    for name in mapped:
+        del table.columns[name]
+    for at, header in table.spare().items():
+        is_newer = find_columns([header], newer) or _ONE_ATTRIBUTE.fullmatch(header.strip())
+        if is_newer and at not in table.match.hushed:
+            ignored[at] = header
+    if ignored:
+        table.match.hushed.update(ignored)
+        option = "pass --setting edition=2, or " * choices.reading.has_options
+        fix = f"{option}{UPGRADE}" if choices.table != "arrivals" else "set the market's edition"
+        unread(
+            table.place(table.header.row),
+            f"edition 1 ignores {listed(list(ignored.values()), 'column')}. For edition 2, {fix}.",
+        )
     return table
-
-
-def _listed(headers: Sequence[str]) -> str:
-    shown = ", ".join(map(quoted, headers[:20])) + ", ..." * (len(headers) > 20)
-    return f"the column{'s' * (len(headers) > 1)} {shown}"

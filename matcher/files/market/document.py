@@ -78,6 +78,15 @@ def _without_namesakes(document: Mapping[Any, object], source: Source) -> dict[A
     return values
 
 
+def _with_no_room(worker: object) -> object:
+    """A capacity of 0 becomes an empty list of tasks, which every stored format can hold."""
+    if not isinstance(worker, Mapping) or worker.get("forced"):
+        return worker
+    if type(worker.get("capacity")) not in (int, float) or worker["capacity"] != 0:
+        return worker
+    return {k: v for k, v in worker.items() if k not in ("capacity", "minimum")} | {"tasks": []}
+
+
 class EntryBuilder:
     """Bad values give way to harmless ones, so that the rules across values can still be tried."""
 
@@ -96,7 +105,8 @@ class EntryBuilder:
             ("workers", WorkerType, limits.MAX_WORKER_TYPES),
         ):
             if isinstance(entries := values.get(table), list | tuple) and len(entries) <= most:
-                values[table] = [self.entry(kind, e, Spot(table, n)) for n, e in enumerate(entries)]
+                given = map(_with_no_room, entries) if kind is WorkerType else entries
+                values[table] = [self.entry(kind, e, Spot(table, n)) for n, e in enumerate(given)]
         before = self._faults
         fields = self._fields(Market, values, Spot("market", 0))
         fields["edition"] = self._edition

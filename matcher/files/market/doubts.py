@@ -20,9 +20,11 @@ def doubts(graph: Graph, now: float) -> Iterator[Iterator[str]]:
     if market.workers:  # without worker types, nothing is known of who will come
         yield _lacking_skills(market)
         yield _lacking_attributes(market)
-        yield _lonely_tasks(graph)
+        if not market.unscored_eligible:  # or else the graph lacks most pairs
+            yield _lonely_tasks(graph)
         yield _unmet_needs(graph)
-        yield _idle_workers(graph)
+        if not market.unscored_eligible:
+            yield _idle_workers(graph)
         yield _unknown_tasks(market)
     yield _closed_parts(market)
     yield _odd_times(market)

@@ -1,32 +1,39 @@
 """Turning the rows of one table into tasks or worker types, as a JSON market would hold them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from matcher.errors import quoted
 from matcher.files.market.row_reader import RowReader
+from matcher.files.market.skill_cells import SkillCells
 from matcher.files.problems import Problems, remark
-from matcher.files.tabular.tables import Table, folded
+from matcher.files.tabular.cells import folded
+from matcher.files.tabular.dates import on_day
+from matcher.files.tabular.tables import Table
 from matcher.model.market import Edition
 from matcher.model.traits import skill_key
 
-_OF_A_ROLE = ("capacity", "value", "weights", "requires", "where")
+_OF_A_ROLE = ("capacity", "value", "weights", "requires", "where", "minimum")
 _NO_LIMIT = {"unlimited", "unbounded", "no limit", "null", "∞"}
 
 
 class Entries:
     """Several rows make one entry where the table has a row for each skill, or for each role."""
 
-    def __init__(self, table: Table, most: int, problems: Problems) -> None:
+    def __init__(self, table: Table, most: int, problems: Problems, skills: SkillCells) -> None:
         self.table, self._problems = table, problems
         self.entries: list[dict[str, Any]] = []
         self.number: dict[str, int] = {}
         self._rows: dict[tuple[int, str], int] = {}
         self._spellings: dict[str, str] = {}
-        self._by_skill = "skills" in table.columns and (
-            table.heading("skills") == "skill" or "weight" in table.columns
-        )
-        self._reader = RowReader(table, problems, most)
+        self._reader = RowReader(table, problems, skills, most)
+        self._by_skill = self._reader.skills.is_one or table.columns.keys() >= {"skills", "weight"}
+        table.rows_share_ids = self._by_skill or "role" in table.columns
+
+    @property
+    def survey(self) -> tuple[set[str], bool, bool]:
+        """What `SkillCells.infer` needs."""
+        return self._reader.skill_cells, self._by_skill, self._reader.ids_repeat
 
     def read(self) -> None:
         for row, cells in self.table.rows(self._problems):
@@ -34,6 +41,12 @@ class Entries:
                 self._add(row, cells)
             else:
                 self._report(row, "id is empty. Give every row its id, or delete the row.")
+
+    def show_first(self) -> None:
+        """For `matcher check`, since one example shows a misreading sooner than any rule."""
+        if self.entries:
+            shown = ", ".join(f"{name} {quoted(value)}" for name, value in self.entries[0].items())
+            self.table.notes.insert(0, f"The first has {shown}.")
 
     def place(self, at: int, path: str = "") -> str:
         """Of the row that gave an entry's field, or a field within, such as roles.1.value."""
@@ -94,8 +107,12 @@ class Entries:
 class TaskEntries(Entries):
     """A row that names a role fills that role. One that names none fills the task itself."""
 
-    def __init__(self, table: Table, most: int, problems: Problems, edition: Edition) -> None:
-        super().__init__(table, most, problems)
+    def __init__(
+        self, table: Table, most: int, problems: Problems, skills: SkillCells, edition: Edition
+    ) -> None:
+        super().__init__(table, most, problems, skills)
+        self.barred: list[tuple[int, str, list[str]]] = []
+        """Each row that names workers in conflict, with its task."""
         self._edition = edition
         self._roles: dict[tuple[int, str], int] = {}
         self._needs: dict[tuple[int, str], set[str]] = {}
@@ -106,12 +123,23 @@ class TaskEntries(Entries):
         for at, task in enumerate(self.entries):
             for n, part in enumerate(task.get("roles", [task])):
                 self._settle_capacity(part, at, f"roles.{n}")
+        if self.entries and "capacity" not in self.table.columns:
+            self.table.notes.append("There is no column capacity, so each has 1 slot.")
+
+    def skills(self) -> Iterator[str]:
+        for task in self.entries:
+            for part in (task, *task.get("roles", ())):
+                yield from (*part.get("weights", ()), *part.get("requires", ()))
 
     def _add(self, row: int, cells: dict[str, str]) -> None:
         if self._edition > 1 and "weight" in cells and "skills" not in cells:
             cells["weights"] = cells.pop("weight")
         fields = self._reader.fields(row, cells)
         given, role = fields["id"], fields.pop("role", None)
+        if "exclude" in fields:
+            self.barred.append((row, given, fields.pop("exclude")))
+        if day := fields.pop("date", None):
+            fields |= {n: on_day(day, fields[n]) for n in ("starts", "ends") if n in fields}
         skills, weight = fields.pop("skills", []), fields.pop("weight", 1)
         needs = [(skill, weight) for skill in {skill_key(s): s for s in skills}.values()]
         has_weights = self._edition == 1 or bool(needs) or "weights" in fields
@@ -153,6 +181,8 @@ class TaskEntries(Entries):
 
     def _settle_capacity(self, part: dict[str, Any], at: int, path: str) -> None:
         if "capacity" not in self.table.columns:
+            if self._edition == 1:
+                part["capacity"] = 1
             return
         if "capacity" not in part and "value" in part:
             remark(

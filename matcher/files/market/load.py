@@ -12,7 +12,7 @@ from matcher.files.market.json_market import document_market, parse_market
 from matcher.files.market.table_finder import MarketTables, folder_sheets
 from matcher.files.market.table_market import table_market
 from matcher.files.problems import Problems, remarks
-from matcher.files.reading import Reading
+from matcher.files.reading import TableReading
 from matcher.files.tabular.text import name_from, read_text
 from matcher.files.tabular.workbook import is_workbook, open_workbook
 from matcher.model import validation
@@ -22,13 +22,13 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
 _EXAMPLE = "example:"
 
 
-def load_market(source: Path | str, reading: Reading | None = None) -> Market:
+def load_market(source: Path | str, reading: TableReading | None = None) -> Market:
     """Read a JSON file, a folder of CSV files, an .xlsx workbook, or "example:NAME"."""
     with remarks():
         return read_market(source, validation.problems, reading)
 
 
-def read_market(source: Path | str, rules: Rules, reading: Reading | None = None) -> Market:
+def read_market(source: Path | str, rules: Rules, reading: TableReading | None = None) -> Market:
     name = str(source)
     path = _example(name.removeprefix(_EXAMPLE)) if name.startswith(_EXAMPLE) else Path(source)
     problems = Problems()
@@ -36,17 +36,19 @@ def read_market(source: Path | str, rules: Rules, reading: Reading | None = None
         # Not resolved: a link's own name is the market's.
         title = name_from(Path(os.path.normpath(path.absolute())).name)
         return table_market(
-            MarketTables(path, folder_sheets(path), problems), title, problems, rules
+            MarketTables(path, folder_sheets(path), problems, reading), title, problems, rules
         )
     if is_workbook(path):
         with open_workbook(path) as sheets:
             return table_market(
-                MarketTables(path, sheets, problems), name_from(path.stem), problems, rules
+                MarketTables(path, sheets, problems, reading), name_from(path.stem), problems, rules
             )
     if path.suffix.lower() in (".csv", ".tsv"):
         raise InputError(
             f"{path}: it is one table. Name the folder with tasks.csv and workers.csv."
         )
+    if reading is not None:
+        reading.refuse_unused()
     return parse_market(read_text(path), name, rules)
 
 

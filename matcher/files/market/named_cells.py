@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import Any
 
 from matcher.errors import quoted
-from matcher.files.tabular.cells import Numbers, Unclear
+from matcher.files.tabular.cells import Numbers, Unclear, unbracketed
 from matcher.model.event_reader import nests_too_deep
 
 _QUOTED = re.compile(r'["“][^"“”]*["”]')
@@ -58,7 +58,10 @@ def spell_named(field: str, named: Mapping[str, Any]) -> str:
 
 def _pairs(field: str, cell: str, numbers: Numbers) -> Iterator[tuple[str, object]]:
     for item in _split(cell, _NEXT_PAIR):
-        name, _, text = map(str.strip, item.partition("=" if "=" in item else ":"))
+        masked = _masked(item)
+        cut = masked.find("=" if "=" in masked else ":") % (len(item) + 1)
+        name, text = item[:cut].strip(), item[cut + 1 :].strip()
+        name = name[1:-1] if _QUOTED.fullmatch(name) else name
         if not name or not text or name[-1] in "<>!" or _OPERATOR.search(_masked(text)):
             raise _unclear(field, item)
         read = read_attribute(name, text, numbers) if field == "attributes" else None
@@ -126,8 +129,8 @@ def _unclear(field: str, item: str) -> Unclear:
 
 
 def _masked(text: str) -> str:
-    """With what stands in quotes blotted out, and all else in its place."""
-    return _QUOTED.sub(lambda found: "_" * len(found[0]), text)
+    """With what stands in quotes or brackets blotted out, and all else in its place."""
+    return unbracketed(_QUOTED.sub(lambda found: "_" * len(found[0]), text))
 
 
 def _split(text: str, separator: re.Pattern[str]) -> list[str]:

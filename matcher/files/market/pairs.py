@@ -6,8 +6,9 @@ from typing import Literal, NamedTuple
 from matcher.errors import InputError, quoted
 from matcher.files.market.settings import SettingsTable
 from matcher.files.problems import Problems, remarks
-from matcher.files.tabular.cells import split_list
-from matcher.files.tabular.tables import Sheet, Table, folded
+from matcher.files.tabular.cells import folded, split_list
+from matcher.files.tabular.sheets import Sheet
+from matcher.files.tabular.tables import Table
 
 Field = Literal["tasks", "exclude"]
 
@@ -37,21 +38,7 @@ class Pair(NamedTuple):
 
 
 def open_pairs(sheet: Sheet, settings: SettingsTable) -> Table:
-    wanted = {
-        column: (folded(settings[f"pairs {column}"]),) if f"pairs {column}" in settings else names
-        for column, names in _COLUMNS.items()
-    }
-    needed = [["worker"], ["task"], *([["value"]] if "pairs value" in settings else [])]
-    try:
-        return Table(sheet, wanted, needed).checked()
-    except InputError as error:
-        if "column" not in error.problems[0].removeprefix(sheet.name):
-            raise
-        raise InputError(
-            *error.problems,
-            f"{sheet.name}: to keep its own headers, name them in the settings table, as "
-            "pairs worker, pairs task and pairs value.",
-        ) from None
+    return Table(sheet, _COLUMNS, [["worker"], ["task"]], settings.choices("pairs")).checked()
 
 
 def looks_like_pairs(sheet: Sheet) -> bool:
@@ -67,7 +54,7 @@ def read_pairs(
     table: Table, name: str, settings: SettingsTable, problems: Problems
 ) -> Iterator[Pair]:
     fixed = MEANINGS.get(name)
-    valued = "value" in table.columns and (fixed != "exclude" or "pairs value" in settings)
+    valued = "value" in table.columns and (fixed != "exclude" or "value" in table.mapped)
     if not valued and fixed is None and table.others():
         problems.add(
             table.place(table.header.row),
@@ -91,3 +78,6 @@ def read_pairs(
                 f"{table.heading('value')} is {quoted(value)}. Write yes or conflict, or list the "
                 "word in the settings table, under pairs eligible or pairs conflict.",
             )
+    if not valued:
+        table.columns.pop("value", None)
+    table.account("pairs")

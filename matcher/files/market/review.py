@@ -10,7 +10,8 @@ from matcher.eligibility.graph import build_graph
 from matcher.errors import InputError
 from matcher.files.market.doubts import doubts
 from matcher.files.market.load import read_market
-from matcher.files.problems import remarks
+from matcher.files.problems import Understood, remarks, understanding
+from matcher.files.reading import TableReading
 from matcher.model import validation
 from matcher.model.market import Market
 from matcher.model.utility import find_utility
@@ -34,20 +35,21 @@ class Review(Struct):
     warnings: list[str]
     market: str | None = None
     size: Size | None = None
+    tables: list[Understood] = []
 
 
-def review(source: Path | str, now: float) -> Review:
-    with remarks(keep=True) as warnings:
+def review(source: Path | str, now: float, reading: TableReading | None = None) -> Review:
+    with remarks(keep=True) as warnings, understanding() as tables:
         try:
-            market = read_market(source, _rules)
+            market = read_market(source, _rules, reading)
             graph = build_graph(market)
         except InputError as error:
-            return Review(False, list(error.problems), warnings)
+            return Review(False, list(error.problems), warnings, tables=tables)
     for kind in doubts(graph, now):
         warnings += _first(kind)
     horizon = market.horizon if market.workers else 0
     size = Size(len(market.tasks), len(market.workers), len(graph.edge_task), horizon)
-    return Review(True, [], warnings, market.name, size)
+    return Review(True, [], warnings, market.name, size, tables)
 
 
 def _rules(market: Market) -> Iterator[Problem]:

@@ -1,17 +1,29 @@
 """Finding a market's tables among a folder's files or a workbook's sheets."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import shlex
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
+from copy import deepcopy
 from pathlib import Path
 
 from matcher.errors import InputError, quoted
 from matcher.files.market.pairs import MEANINGS, looks_like_pairs
 from matcher.files.market.settings import SettingsTable
-from matcher.files.problems import Problems, closest, remark, remarks
-from matcher.files.tabular.tables import CsvSheet, Header, Sheet, folded
+from matcher.files.problems import Problems, closest, listed, not_read, remark, remarks, unread
+from matcher.files.reading import TableReading
+from matcher.files.tabular.cells import folded
+from matcher.files.tabular.sheets import CsvSheet, Header, Sheet
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 _NAMES = ("tasks", "workers", "settings", *MEANINGS)
-_ADD_IT = "Add it; `matcher init` shows the form."
+_OTHER_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods", ".numbers")
+_ALSO_NAMED = {
+    "tasks": ("shifts", "jobs", "gigs", "papers", "submissions", "projects", "positions"),
+    "workers": (
+        *("worker types", "volunteers", "reviewers", "staff", "employees", "people", "roster"),
+        *("freelancers", "couriers", "drivers"),
+    ),
+}
 
 
 class _NoSheet:
@@ -30,43 +42,77 @@ class _NoSheet:
 class MarketTables:
     """`sheets` has each table under its file name or its title."""
 
-    def __init__(self, path: Path, sheets: Mapping[str, Sheet], problems: Problems) -> None:
+    def __init__(
+        self,
+        path: Path,
+        sheets: Mapping[str, Sheet],
+        problems: Problems,
+        reading: TableReading | None = None,
+    ) -> None:
         self.path, self._sheets = path, sheets
+        settings = self._find("settings")
+        self.settings = SettingsTable(settings[0] if settings else None, problems, reading)
+        self._main = {name: self._main_table(name) for name in ("tasks", "workers")}
         self._refuse_misnamed()
         self.tasks, self.workers = (
-            next(iter(self._find(name)), _NoSheet(f"the {name} of {path}"))
-            for name in ("tasks", "workers")
+            sheet or _NoSheet(f"the {name} of {path}") for name, sheet in self._main.items()
         )
-        settings = self._find("settings")
-        self.settings = SettingsTable(settings[0] if settings else None, problems)
+        self.present = list(sheets.values())
         self.pairs = self._pairs()
         self.used = [self.tasks, self.workers, *settings, *self.pairs.values()]
 
     def remark_on_names(self) -> None:
-        """Say where a table's name alone did not settle whether it is read."""
-        for title, sheet in self._sheets.items():
-            name = table_name(title)
-            if sheet not in self.used and (meant := closest(name, _NAMES)):
-                remark(sheet.name, f"it is not read. Did you mean to name it {meant}?")
-            elif sheet in self.used and name not in _NAMES and "pairs" not in self.settings:
+        """Name the tables that are not read, and say where a name alone did not settle it."""
+        for name, sheet in self.pairs.items():
+            if name not in _NAMES and "pairs" not in self.settings:
                 remark(sheet.name, "it is read as pairs, going by its header.")
-        unread = [title for title, sheet in self._sheets.items() if sheet not in self.used]
-        for name in ("tasks", "workers") if unread else ():
-            if not self._find(name):
-                remark(self.path, f"it has no {self._what(name)}. Is {quoted(unread[0])} that?")
+        others = unread_tables(self.path, self._sheets, self.used)
+        if not others:
+            return
+        absent = [name for name, sheet in self._main.items() if sheet is None]
+        slips = ((t, closest(table_name(t), _NAMES)) for t in others if table_name(t) not in _NAMES)
+        title, meant = next((slip for slip in slips if slip[1]), (None, None))
+        if absent:
+            fix = (
+                f"It has no {self._what(absent[0])}. If one is that, {self._how(absent[0], title)}."
+            )
+        elif meant:
+            fix = f"Did you mean to name {quoted(title)} {meant}?"
+        else:
+            fix = "The settings tasks, workers and pairs name the tables to read."
+        unread(self.path, f"{not_read(others, 'table')} {fix}")
+
+    def _main_table(self, name: str) -> Sheet | None:
+        if name in self.settings:
+            if found := self._find(table_name(self.settings[name])):
+                return found[0]
+            if not (name == "tasks" and self.settings.reading.log_follows):
+                raise no_such_table(self.path, self._sheets, self.settings, name)
+            self.settings.reading.used.discard(self.settings.places[name])
+        if found := self._find(name):
+            return found[0]
+        # Google Sheets downloads a sheet as "Book - Sheet.csv".
+        names = (name, *_ALSO_NAMED[name])
+        likely = [t for t in self._sheets if table_name(t.rpartition(" - ")[2]) in names]
+        if len(likely) != 1:
+            return None
+        remark(self._sheets[likely[0]].name, f"it is read as the {name}, going by its name.")
+        return self._sheets[likely[0]]
+
+    def _how(self, name: str, title: str | None) -> str:
+        option = f"pass --setting {shlex.quote(name + '=' + (title or 'NAME'))}, or "
+        setting = f"add the row {name},{title or 'NAME'} to settings"
+        return option * self.settings.reading.has_options + setting
 
     def _pairs(self) -> dict[str, Sheet]:
         names = [name for name in MEANINGS if self._find(name)]
         if "pairs" in self.settings:
             names.append(table_name(self.settings["pairs"]))
             if not self._find(names[-1]):
-                raise InputError(
-                    f"{self.settings.places['pairs']}: {self.path} holds no table "
-                    f"{quoted(self.settings['pairs'])}. Put it there, or correct the name."
-                )
+                raise no_such_table(self.path, self._sheets, self.settings, "pairs")
         if names:
             return {name: self._find(name)[0] for name in names}
-        others = {table_name(title): sheet for title, sheet in self._sheets.items()}
+        others = {table_name(t): s for t, s in self._sheets.items() if s not in self._main.values()}
         likely = {n: s for n, s in others.items() if n not in _NAMES and looks_like_pairs(s)}
         if len(likely) > 1:
             raise InputError(
@@ -86,12 +132,17 @@ class MarketTables:
 
     def _refuse_misnamed(self) -> None:
         """A market may lack tasks or worker types, but not by a slip, and not have no table."""
-        is_empty, found = not any(map(self._find, ("tasks", "workers", "settings"))), []
-        others = [title for title in self._sheets if table_name(title) not in _NAMES]
+        is_empty, found = not (any(self._main.values()) or self._find("settings")), []
+        spare = (t for t, sheet in self._sheets.items() if sheet not in self._main.values())
+        others = [title for title in spare if table_name(title) not in _NAMES]
         for name in ("tasks", "workers"):
             near = [title for title in others if closest(table_name(title), (name,), 0.6)]
-            if not self._find(name) and (near or is_empty):
-                fix = f"Rename {quoted(near[0])}." if near else _ADD_IT
+            if not self._main[name] and (near or is_empty):
+                fix = "Add it; `matcher init` shows the form."
+                if near:
+                    fix = f"Rename {quoted(near[0])}, or {self._how(name, near[0])}."
+                elif others:
+                    fix = f"It has {listed(others)}. If one is that, {self._how(name, None)}."
                 found.append(f"{self.path}: it has no {self._what(name)}. {fix}")
         if found:
             raise InputError(*found)
@@ -116,11 +167,35 @@ def folder_sheets(folder: Path) -> dict[str, CsvSheet]:
     }
 
 
-def tables_in(folder: Path) -> list[Path]:
+def unread_tables(path: Path, sheets: Mapping[str, Sheet], used: Collection[object]) -> list[str]:
+    """With the workbooks that lie in a folder, and without a workbook's empty sheets."""
+    titles = [title for title, sheet in sheets.items() if sheet not in used]
+    if not path.is_dir():
+        return [title for title in titles if _holds_something(sheets[title])]
+    books = (file.name for file in path.iterdir() if file.suffix.lower() in _OTHER_SUFFIXES)
+    return titles + sorted(name for name in books if not name.startswith((".", "~$")))
+
+
+def _holds_something(sheet: Sheet) -> bool:
+    with suppress(InputError):
+        return any(True for _ in sheet.headers())
+    return True
+
+
+def no_such_table(
+    path: Path, sheets: Mapping[str, Sheet], settings: SettingsTable, name: str
+) -> InputError:
+    return InputError(
+        f"{settings.places[name]}: {path} holds no table {quoted(settings[name])}, but "
+        f"{listed(list(sheets)) or 'none'}. Put it there, or correct the name."
+    )
+
+
+def tables_in(folder: Path, reading: TableReading | None = None) -> list[Path]:
     """The files that a folder's market is read from."""
     sheets = folder_sheets(folder)
     with remarks(keep=True):
-        used = MarketTables(folder, sheets, Problems()).used
+        used = MarketTables(folder, sheets, Problems(), deepcopy(reading)).used
     return [sheet.path for sheet in sheets.values() if sheet in used]
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 from typing import Any
 
 from matcher.errors import InputError, quoted
@@ -10,12 +10,17 @@ from matcher.files.market.columns import UPGRADE, task_table, worker_table
 from matcher.files.market.document import Rules, build_market
 from matcher.files.market.entries import Entries, TaskEntries
 from matcher.files.market.fixes import Source
+from matcher.files.market.headcounts import remark_on_rates
+from matcher.files.market.matrix import find_matrices, has_skills
 from matcher.files.market.pairs import open_pairs, read_pairs
 from matcher.files.market.row_reader import utility_name
+from matcher.files.market.skill_cells import SkillCells
 from matcher.files.market.table_finder import MarketTables
+from matcher.files.market.task_conflicts import add_task_conflicts
 from matcher.files.problems import Problems
-from matcher.files.tabular.dates import Moments, Order
-from matcher.files.tabular.tables import folded
+from matcher.files.tabular.cells import folded
+from matcher.files.tabular.dates import Moments, Order, SameDay, is_time_of_day
+from matcher.files.tabular.tables import Table
 from matcher.model import limits
 from matcher.model.market import COVERAGE, Market
 
@@ -48,28 +53,84 @@ def read_times(
         readable = math.isfinite(seconds) and seconds <= limits.MAX_SECONDS
         # What cannot be read is reported already, and its stand-in must not be.
         stand_in = limits.MAX_SECONDS if field in ("end", "ends") else 0
-        entry[field] = datetime.fromtimestamp(seconds if readable else stand_in, UTC)
+        moment = datetime.fromtimestamp(seconds if readable else stand_in, UTC)
+        is_same_day = field == "ends" and isinstance(entry[field], SameDay)
+        if is_same_day and moment < entry.get("starts", moment):  # a night shift
+            moment = (moment.astimezone(zone) + timedelta(days=1)).astimezone(UTC)
+        entry[field] = moment
+
+
+def _find_day(tasks: Table) -> None:
+    """A rota often has a date in one column, and only times of day as its starts and ends."""
+    days = [at for at, header in tasks.spare().items() if folded(header) in ("date", "day")]
+    if days and "starts" in tasks.columns:
+        (starts,) = tasks.distinct([tasks.columns["starts"]]).values()
+        if any(map(is_time_of_day, starts)):
+            tasks.columns.setdefault("date", days[0])
 
 
 class _MarketReader:
     def __init__(self, sheets: MarketTables, problems: Problems) -> None:
         self._sheets, self._settings, self._problems = sheets, sheets.settings, problems
         self._edition = self._settings.edition()
+        self._skills = SkillCells(self._settings)
+        tasks, workers = self._tables()
+        self._tasks = TaskEntries(tasks, limits.MAX_TASKS, problems, self._skills, self._edition)
+        self._workers = Entries(workers, limits.MAX_WORKER_TYPES, problems, self._skills)
+
+    def _tables(self) -> tuple[Table, Table]:
         tables = []
-        for opened, sheet in ((task_table, sheets.tasks), (worker_table, sheets.workers)):
+        for name, opened, sheet in (
+            ("tasks", task_table, self._sheets.tasks),
+            ("workers", worker_table, self._sheets.workers),
+        ):
             try:
-                tables.append(opened(sheet, self._edition))
+                tables.append(opened(sheet, self._edition, self._settings.choices(name)))
             except InputError as error:
-                problems.extend(error.problems)
+                self._problems.extend(error.problems)
         if len(tables) < 2:
-            problems.refuse_any()
-        self._tasks = TaskEntries(tables[0], limits.MAX_TASKS, problems, self._edition)
-        self._workers = Entries(tables[1], limits.MAX_WORKER_TYPES, problems)
+            self._problems.refuse_any()
+        tasks, workers = tables
+        _find_day(tasks)
+        find_matrices(tasks, workers, self._skills)
+        if self._edition > 1 and not has_skills(tasks) and "requires" not in tasks.columns:
+            workers.needed = [["id"]]
+        before = len(self._problems)
+        for table in tables:
+            try:
+                table.checked()
+            except InputError as error:
+                self._problems.extend(error.problems)
+        if len(self._problems) > before:
+            self._problems.refuse_any()
+        return tasks, workers
+
+    def _read_entries(self) -> None:
+        tasks, workers = self._tasks, self._workers
+        self._skills.infer([tasks.survey, workers.survey])
+        tasks.read()
+        self._skills.learn(tasks.skills())
+        workers.read()
+        add_task_conflicts(tasks, workers)
+        remark_on_rates(workers)
+        gone = tasks.table.left_out - tasks.number.keys()
+        for worker in workers.entries if gone else ():
+            for field in worker.keys() & {"tasks", "exclude", "forced"}:
+                worker[field] = [task for task in worker[field] if task not in gone]
+            if "scores" in worker:
+                worker["scores"] = {t: s for t, s in worker["scores"].items() if t not in gone}
+        for name, entries in (("tasks", tasks), ("workers", workers)):
+            if entries.table.sheet in self._sheets.present:
+                entries.show_first()
+                entries.table.account(name)
 
     def market(self, name: str, rules: Rules) -> Market:
-        self._tasks.read()
-        self._workers.read()
+        self._read_entries()
         self._add_pairs()
+        try:
+            self._settings.reading.refuse_unused()
+        except InputError as error:
+            self._problems.extend(error.problems)
         settings = self._settings
         document: dict[str, object] = {
             "market": settings.get("market", name),
@@ -79,6 +140,7 @@ class _MarketReader:
             "max_hold": settings.seconds("max hold"),
             "cost_per_km": settings.number("cost per km"),
             "worker_limit": settings.number("worker limit"),
+            "unscored_eligible": settings.flag("unscored eligible"),
             "window": self._times() or None,
             "tasks": self._tasks.entries,
             "workers": self._workers.entries,

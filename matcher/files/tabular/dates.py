@@ -30,6 +30,20 @@ _NUMBER = re.compile(r"\d{1,19}([.,]\d+)?(e\+?\d\d?)?", re.I)
 _SERIAL_DAYS = (20_000, 80_000)  # the years 1954 to 2119
 _SERIAL_ZERO = datetime(1899, 12, 30)
 _FIX = "Write a time such as 2030-05-17 09:00, with an offset such as +02:00 if it needs one."
+_LETTERS = re.compile(r"(.*(?:\d|[ap]\.?m\.?)) \(?([a-z]{1,4}t|msk)\)?( \d{4})?", re.I)
+_TIME_OF_DAY = re.compile(r"\d\d?(:\d\d){1,2} ?([ap]\.?m\.?)?|\d\d? ?[ap]\.?m\.?", re.I)
+
+
+class SameDay(str):
+    """A time of day that was given its row's date. An end may yet turn out to lie a day later."""
+
+
+def is_time_of_day(text: str) -> bool:
+    return bool(_TIME_OF_DAY.fullmatch(text))
+
+
+def on_day(day: str, time: str) -> str:
+    return SameDay(f"{day.removesuffix('T00:00:00')} {time}") if is_time_of_day(time) else time
 
 
 class Moments:
@@ -50,7 +64,7 @@ class Moments:
         else:
             day_first, month_first = _readings(text, self._zone)
         if math.isnan(day_first) and math.isnan(month_first):
-            self._problems.add(self._place(row), f"{name} is {quoted(text)}. {_FIX}")
+            self._refuse(row, name, text)
         elif day_first != month_first:
             only = "month-first" if math.isnan(day_first) else "day-first"
             shows = only if math.isnan(day_first + month_first) else "either"
@@ -80,6 +94,19 @@ class Moments:
         for at in self._numbers:
             times[at] = convert(times[at])
         return times
+
+    def _refuse(self, row: int, name: str, text: str) -> None:
+        fix, lettered = _FIX, _lettered(text)
+        if lettered and not all(map(math.isnan, _readings(lettered[0], self._zone))):
+            if lettered[1] in self._examples:
+                return
+            self._examples[lettered[1]] = row, text
+            fix = (
+                f"The time zone {self._zone} does not use {lettered[1]}. Name one that does, such "
+                "as America/New_York for EST, in --time-zone for a log or the setting time zone "
+                "for a market's tables. Or write an offset such as -05:00."
+            )
+        self._problems.add(self._place(row), f"{name} is {quoted(text)}. {fix}")
 
     def _meaning(self, numbers: list[float]) -> Callable[[float], float]:
         """What bare numbers stand for: a spreadsheet's days, 20300517, or a count since 1970."""
@@ -123,6 +150,9 @@ def _readings(text: str, zone: tzinfo) -> tuple[float, float]:
         text = " ".join(text.casefold().split())
     else:
         return seconds, seconds
+    if lettered := _lettered(text):
+        one, other = _readings(lettered[0], UTC)
+        return _by_letters(one, lettered[1], zone), _by_letters(other, lettered[1], zone)
     if weekday := _WEEKDAY.match(text):
         text = text[weekday.end() :]
     clock = _CLOCK.search(text)
@@ -131,6 +161,32 @@ def _readings(text: str, zone: tzinfo) -> tuple[float, float]:
     day_first, month_first = _days(text)
     seconds = _seconds(day_first, clock, zone)
     return seconds, seconds if month_first == day_first else _seconds(month_first, clock, zone)
+
+
+def _lettered(text: str) -> tuple[str, str] | None:
+    """A time without the letters of its zone, and those letters."""
+    found = _LETTERS.fullmatch(" ".join(text.split())) if len(text) <= 100 else None
+    clock = _CLOCK.search(found[1].casefold()) if found else None
+    if not found or not clock or clock["utc"] or clock["sign"] or found[2].upper() == "GMT":
+        return None
+    if any(month.startswith(found[2].casefold()) for month in _MONTHS):  # 9:00 17 Oct 2030
+        return None
+    return found[1] + (found[3] or ""), found[2].upper()
+
+
+def _by_letters(clock: float, letters: str, zone: tzinfo) -> float:
+    """`clock` is the time as if in UTC. Letters alone are no guide: CST lies in three continents.
+
+    Some exports write EST all year, so the zone's other season counts too, with its own offset.
+    """
+    if math.isnan(clock):
+        return clock
+    shown = datetime.fromtimestamp(clock, UTC).replace(tzinfo=zone)
+    for moment in (shown, shown.replace(month=1, day=15), shown.replace(month=7, day=15)):
+        name = moment.tzname() or ""
+        if letters in (name, re.sub("^([ECMP])[SD]T$", r"\1T", name)):
+            return clock - (moment.utcoffset() or timedelta()).total_seconds()
+    return math.nan
 
 
 @lru_cache(maxsize=4096)

@@ -1,111 +1,51 @@
 """Tables as people keep them: the header may lie under a title, in any case, among extras."""
 
-import csv
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import chain, islice
-from pathlib import Path
-from typing import NamedTuple, Protocol
+from collections.abc import Iterator, Sequence
 
 from matcher.errors import InputError, quoted
-from matcher.files.problems import USUAL_EXTRAS, Problems, closest, remark
-from matcher.files.tabular.cells import StoredNumber
-from matcher.files.tabular.text import read_lines
-from matcher.model import limits
+from matcher.files.problems import Problems, remark
+from matcher.files.reading import ColumnChoices, TableReading
+from matcher.files.tabular.accounts import account, missing_columns
+from matcher.files.tabular.cells import NEXT_CELL, StoredNumber, folded
+from matcher.files.tabular.filters import RowFilter, is_kept
+from matcher.files.tabular.headers import LISTS, Columns, HeaderMatch
+from matcher.files.tabular.sheets import NO_VALUE, Header, Sheet
 
-HEADER_WITHIN = 100
-NO_VALUE = "a formula with no saved value"
 _BROKEN = {"#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", NO_VALUE}
 _TOTALS = {"total", "totals", "grand total", "sum"}
-_END = "\0end"
 _KEPT_AS_TEXT = re.compile(r'="(.*)"|\'([=+\-@].*)')
-
-
-class Header(NamedTuple):
-    row: int
-    cells: Sequence[str]
-    separator: str = ""
-
-
-class Sheet(Protocol):
-    """A CSV file, or one sheet of a workbook."""
-
-    @property
-    def name(self) -> str: ...
-
-    def headers(self) -> Iterator[Header]:
-        """Each way in which one of the first rows could be the header."""
-
-    def rows(self, header: Header) -> Iterator[Sequence[str]]:
-        """Every row below the header, empty ones too."""
-
-
-class CsvSheet:
-    def __init__(self, path: Path, *, is_log: bool = False) -> None:
-        self.path, self.name = path, str(path)
-        self._limit = limits.MAX_LOG_BYTES if is_log else limits.MAX_FILE_BYTES
-        self._most = limits.MAX_LOG_ROWS if is_log else limits.MAX_ROWS
-        csv.field_size_limit(max(csv.field_size_limit(), limits.MAX_LINE_LENGTH))
-
-    def headers(self) -> Iterator[Header]:
-        for row, line in enumerate(islice(read_lines(self.path, self._limit), HEADER_WITHIN), 1):
-            for separator in ",;\t|":
-                if line.strip() and line.count(separator) < limits.MAX_COLUMNS:
-                    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-                    yield Header(row, cells, separator)
-
-    def rows(self, header: Header) -> Iterator[Sequence[str]]:
-        lines = islice(read_lines(self.path, self._limit), header.row, None)
-        # A quote left open swallows the rest of the file, and so this last line too.
-        reader = csv.reader(chain(lines, [_END]), delimiter=header.separator, skipinitialspace=True)
-        row = header.row + 1
-        try:
-            for cells in reader:
-                if cells == [_END]:
-                    return
-                if cells and cells[-1].endswith(_END):
-                    break
-                if row > self._most:
-                    raise InputError(f"{self.name}: it has over {self._most:,} rows. Split it.")
-                yield cells
-                row += 1
-        except csv.Error:
-            pass
-        raise InputError(
-            f'{self.name}, row {row}: a quote (") is never closed. Close or remove it.'
-        )
 
 
 class Table:
     """A sheet's rows, by the names of the wanted columns.
 
-    `wanted` gives each column the headers that it may have, the preferred first. Of each group
-    in `needed`, one column must be there.
+    Of each group in `needed`, one column must be there. `guesses` are patterns of further headers,
+    tried only for a field whose group has no column, or that is in no group.
     """
 
     def __init__(
-        self, sheet: Sheet, wanted: Mapping[str, Sequence[str]], needed: Sequence[Sequence[str]]
+        self,
+        sheet: Sheet,
+        wanted: Columns,
+        needed: Sequence[Sequence[str]],
+        choices: ColumnChoices | None = None,
+        guesses: Columns | None = None,
     ) -> None:
-        self.sheet, self._wanted = sheet, wanted
-        best: tuple[int, Header, dict[str, int]] | None = None
-        for header in sheet.headers():
-            columns = find_columns(header.cells, wanted)
-            met = sum(any(name in columns for name in group) for group in needed)
-            if best is None or (met, len(columns)) > (best[0], len(best[2])):
-                best = met, header, columns
-            if met == len(needed):
-                break
-        groups = ", ".join(" or ".join(wanted[name][0] for name in group) for group in needed)
-        if best is None:
-            raise InputError(f"{sheet.name}: it is empty. Start it with the header {groups}.")
-        _, self.header, self.columns = best
-        if not self.columns:
-            raise InputError(
-                f"{sheet.name}: none of its first {HEADER_WITHIN} rows is a header. "
-                f"Name the columns {groups}."
-            )
-        self._needed = needed
+        self.sheet, self.wanted, self.needed = sheet, wanted, list(needed)
+        self.choices = choices or ColumnChoices("", TableReading(), has_settings=False)
+        self.header, self.match = self._find_header(guesses or {})
+        self.columns = {field: columns[0] for field, columns in self.match.fields.items()}
+        """The first column of each field."""
+        self.mapped = self.match.mapped
+        self.notes: list[str] = []
+        self.rows_share_ids = False
+        self.left_out: set[str] = set()
+        """The ids on the rows that a filter left out."""
+        self.kept = self.dropped = 0
+        self.unnamed: set[int] = set()
+        """The columns that hold something under no header."""
 
     def place(self, row: int) -> str:
         return f"{self.sheet.name}, row {row}"
@@ -113,45 +53,51 @@ class Table:
     def heading(self, column: str) -> str:
         return folded(self.header.cells[self.columns[column]])
 
+    def columns_of(self, field: str) -> list[int]:
+        return self.match.fields.get(field, [self.columns[field]])
+
+    def spare(self) -> dict[int, str]:
+        """The columns that have a header and are put to no use."""
+        used = self.match.ignored.union(*map(self.columns_of, self.columns))
+        used.update(one.at for one in self.match.filters)
+        return {at: c for at, c in enumerate(self.header.cells) if at not in used and c.strip()}
+
     def others(self) -> list[str]:
-        """The headers of the columns that are not read."""
-        used = set(self.columns.values())
-        return [c for at, c in enumerate(self.header.cells) if at not in used and c.strip()]
+        return list(self.spare().values())
 
     def lacking(self) -> list[Sequence[str]]:
-        return [group for group in self._needed if not any(n in self.columns for n in group)]
+        return [group for group in self.needed if not any(n in self.columns for n in group)]
 
-    def checked(self, *, doubt_all: bool = False) -> "Table":
-        """Refuse a header that lacks, repeats or misspells a column.
-
-        Once a needed group has one column, only `doubt_all` looks for slips in its others.
-        """
-        place, found = self.place(self.header.row), []
-        headings = [folded(cell) for cell in self.header.cells]
-        for column in self.columns:
-            if headings.count(self.heading(column)) > 1:
-                found.append(f"{place}: two columns are named {self.heading(column)}. Keep one.")
-        met = {name for group in self._needed if group not in self.lacking() for name in group}
-        met = {*self.columns, *(() if doubt_all else met)}
-        absent = tuple(names[0] for column, names in self._wanted.items() if column not in met)
-        for other in self.others():
-            if folded(other) not in USUAL_EXTRAS and (meant := closest(folded(other), absent)):
-                doubt = f"the column {quoted(other)} is not known. Did you mean {meant}?"
-                # "date" is as near to "rate" as some slips are, so only the nearest stop the work.
-                if closest(folded(other), absent, 0.82):
-                    found.append(f"{place}: {doubt}")
-                else:
-                    remark(place, doubt)
-        for group in self.lacking():
-            names = " or ".join(self._wanted[name][0] for name in group)
-            found.append(f"{place}: there is no column {names}. Add it, or rename one.")
-        if found:
+    def checked(self) -> "Table":
+        """Refuse a header that lacks or repeats a column, or does not fit what the user said."""
+        found = list(self.match.problems(self.place(self.header.row)))
+        reading = self.choices.reading
+        reading.used.update(one.place for one in self.match.applied)
+        reading.seen[self.choices.table] = [cell for cell in self.header.cells if cell.strip()]
+        if found := found or missing_columns(self):
             raise InputError(*found)
         return self
 
+    def account(self, read_as: str) -> None:
+        """Once the rows are read, name what was not used, and record how the rest was."""
+        account(self, read_as)
+
+    def distinct(self, columns: Sequence[int]) -> dict[int, set[str]]:
+        """What the cells of these columns hold, apart from empty ones."""
+        found: dict[int, set[str]] = {at: set() for at in columns}
+        for cells in self.sheet.rows(self.header):
+            if cells and cells != self.header.cells and not _is_total(cells):
+                for at in columns:
+                    found[at].add(_cell(cells, at))
+        return {at: cells - {""} for at, cells in found.items()}
+
     def rows(self, problems: Problems) -> Iterator[tuple[int, dict[str, str]]]:
         """Each row that holds something, with its number as a spreadsheet shows it."""
-        width = len(self.header.cells)
+        width, filters = len(self.header.cells), self.match.filters
+        nameless = [at for at in self.match.free() if not self.header.cells[at].strip()]
+        further = [(field, at) for field in self.columns for at in self.columns_of(field)[1:]]
+        shared = self._shared_cells() if filters and self.rows_share_ids else {}
+        self.kept = self.dropped = 0
         for row, cells in enumerate(self.sheet.rows(self.header), self.header.row + 1):
             if not "".join(cells).strip() or cells == self.header.cells:
                 continue
@@ -162,35 +108,94 @@ class Table:
                     f"cell that holds {quoted(self.header.separator)}.",
                 )
                 continue
-            values = {}
-            for name, at in self.columns.items():
+            if _is_total(cells):
+                remark(self.place(row), "it is a row of totals, and is ignored.")
+                continue
+            if filters and not self._is_kept(cells, shared):
+                self.dropped += 1
+                self.left_out.add(self._joined(cells, "id"))
+                continue
+            values: dict[str, str] = {}
+            for name, at in (*self.columns.items(), *further):
                 value = _tidy(cells[at]) if at < len(cells) else ""
                 if value in _BROKEN:
                     fix = "Correct it in a spreadsheet program, and save."
                     problems.add(self.place(row), f"{name} is {value}. {fix}")
                 elif value:
-                    values[name] = value
-            if _is_total(cells):
-                remark(self.place(row), "it is a row of totals, and is ignored.")
-            else:
-                yield row, values
+                    values[name] = _join(name, values[name], value) if name in values else value
+            if nameless:
+                self.unnamed.update(at for at in nameless if _cell(cells, at))
+            self.kept += 1
+            yield row, values
+
+    def _find_header(self, guesses: Columns) -> tuple[Header, HeaderMatch]:
+        """The first row that has all it needs, or else the one that comes nearest."""
+        tried: list[tuple[Header, HeaderMatch]] = []
+        for header in self.sheet.headers():
+            match = HeaderMatch(header.cells, self.wanted, self.choices)
+            is_whole = self._met(match) == len(self.needed)
+            for field, patterns in guesses.items():
+                group = next((group for group in self.needed if field in group), [field])
+                if match.fields.keys().isdisjoint(group):
+                    match.guess(field, patterns)
+            if is_whole:
+                return header, match
+            tried.append((header, match))
+        if not tried:
+            groups = ", ".join(" or ".join(group) for group in self.needed)
+            raise InputError(f"{self.sheet.name}: it is empty. Start it with the header {groups}.")
+        # Below the first wide row lies data, in which a word such as "volunteer" names no column.
+        widths = [sum(map(bool, match.headings)) for _, match in tried]
+        wide = min(max(widths), max(2, max(widths) // 2))
+        top = next(h.row for (h, _), width in zip(tried, widths, strict=True) if width >= wide)
+
+        def fit(at: int) -> tuple[int, ...]:
+            header, match = tried[at]
+            met, sure = self._met(match), len(match.fields) - len(match.guessed)
+            counts = met > 1 or header.row == top or (sure and header.row > top)
+            return met if counts else 0, sure if counts else 0, header.row == top, widths[at]
+
+        return tried[max(range(len(tried)), key=fit)]
+
+    def _met(self, match: HeaderMatch) -> int:
+        return sum(not match.fields.keys().isdisjoint(group) for group in self.needed)
+
+    def _joined(self, cells: Sequence[str], field: str) -> str:
+        columns = self.columns_of(field) if field in self.columns else ()
+        return " ".join(filter(None, (_cell(cells, at) for at in columns)))
+
+    def _keys(self, cells: Sequence[str], one: RowFilter) -> list[tuple[object, ...]]:
+        """Where an empty cell looks for its value: in its role's rows, then in its task's."""
+        whose = one.at, self._joined(cells, "id")
+        return [(*whose, self._joined(cells, "role")), (*whose, ""), *[whose] * one.keeps]
+
+    def _shared_cells(self) -> dict[tuple[object, ...], str]:
+        """An entry that has several rows needs its other cells filled only once."""
+        shared: dict[tuple[object, ...], str] = {}
+        for cells in self.sheet.rows(self.header):
+            for one in self.match.filters:
+                if cell := _cell(cells, one.at):
+                    own, _, *anywhere = self._keys(cells, one)
+                    for key in (own, *anywhere):
+                        shared.setdefault(key, cell)
+        return shared
+
+    def _is_kept(self, cells: Sequence[str], shared: dict[tuple[object, ...], str]) -> bool:
+        def cell(one: RowFilter) -> str:
+            keys = self._keys(cells, one) if shared else ()
+            return _cell(cells, one.at) or next((shared[k] for k in keys if k in shared), "")
+
+        return is_kept(self.match.filters, cell)
 
 
-def find_columns(cells: Sequence[str], wanted: Mapping[str, Sequence[str]]) -> dict[str, int]:
-    """Where each wanted column lies in a header."""
-    headings = [folded(cell) for cell in cells]
-    columns: dict[str, int] = {}
-    for column, names in wanted.items():
-        for name in names:
-            if name in headings and headings.index(name) not in columns.values():
-                columns[column] = headings.index(name)
-                break
-    return columns
+def _join(field: str, first: str, second: str) -> str:
+    if field in LISTS:
+        return first + NEXT_CELL + second
+    return f"{first.removesuffix('T00:00:00')} {second}"
 
 
-def folded(name: str) -> str:
-    """A header, file name or keyword, without its letter case, spacing and underscores."""
-    return " ".join(re.split(r"[\s_\-]+", unicodedata.normalize("NFKC", name).casefold())).strip()
+def _cell(cells: Sequence[str], at: int) -> str:
+    return _tidy(cells[at]) if at < len(cells) else ""
 
 
 def _tidy(cell: str) -> str:

@@ -13,7 +13,7 @@ from typing import IO, Any
 
 from matcher.errors import InputError, quoted
 from matcher.files.tabular.cells import StoredNumber
-from matcher.files.tabular.tables import HEADER_WITHIN, NO_VALUE, Header
+from matcher.files.tabular.sheets import HEADER_WITHIN, NO_VALUE, Header
 from matcher.files.tabular.text import open_bytes
 from matcher.model import limits
 

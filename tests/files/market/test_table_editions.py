@@ -98,7 +98,6 @@ def test_an_attribute_may_have_a_column_and_codes_stay_text(tmp_path):
         ("tasks", "A | B,,,,", "A | B,,,1,2", "row 4: place is"),
         ("tasks", "2030-05-17 23:00", "late", 'row 2: ends is "late"'),
         ("tasks", "van", "gala", 'row 5: the id "gala" is already taken'),
-        ("tasks", "requires", "requiers", "Did you mean requires?"),
         ("workers", "2h", "long", 'row 2: wait is "long". Write a length'),
         ("workers", "15", "-1", "row 2: radius_km is -1"),
         ("workers", "rating=4.8", "rating>=4.8", 'row 2: attributes has "rating>=4.8"'),
@@ -122,7 +121,7 @@ def test_a_slip_in_the_id_of_a_task_with_roles_is_pointed_out(tmp_path, caplog):
 def test_edition_2_names_the_columns_that_it_ignores(tmp_path, caplog):
     load_market(folder(tmp_path, **TABLES | {"tasks": "id,value,status,client\nt,3,new,x\n"}))
     (warning,) = caplog.messages
-    assert 'edition 2 ignores the columns "status", "client"' in warning
+    assert 'the columns "status", "client" are not read' in warning
 
 
 def test_edition_1_ignores_new_columns_and_settings_aloud(tmp_path, caplog):
@@ -131,7 +130,8 @@ def test_edition_1_ignores_new_columns_and_settings_aloud(tmp_path, caplog):
     settings = "setting,value\ncost per km,1\nmax hold,0\n"
     market = load_market(folder(tmp_path, tasks=tasks, workers=workers, settings=settings))
     assert market == replace(MARKET, max_hold=0)
-    of_tasks, of_workers, of_settings = caplog.messages
+    of_tasks, of_workers, of_others, of_settings = caplog.messages
+    assert 'the column "valeu" is not read' in of_others
     assert 'edition 1 ignores the column "Role". For edition 2, add the row edition,2' in of_tasks
     assert 'the columns "lat", "wait"' in of_workers
     assert 'settings.csv, row 2: "cost_per_km" is ignored in edition 1' in of_settings
@@ -139,9 +139,9 @@ def test_edition_1_ignores_new_columns_and_settings_aloud(tmp_path, caplog):
 
 def test_a_market_needs_any_one_of_its_tables(tmp_path, caplog):
     path = folder(tmp_path, settings="setting,value\nedition,2\n")
-    (path / "workers.csv").rename(path / "people.csv")
+    (path / "workers.csv").rename(path / "crew.csv")
     assert load_market(path) == replace(MARKET, workers=(), edition=2)
-    assert 'it has no file workers.csv. Is "people.csv" that?' in caplog.text
+    assert '"crew.csv" is not read. It has no file workers.csv.' in caplog.text
     (path / "tasks.csv").unlink()
     assert load_market(path) == Market("shop", edition=2)
     (path / "settings.csv").unlink()

@@ -71,9 +71,8 @@ def test_a_list_of_skills_gives_each_the_weight_1(tmp_path):
         ("tasks", "1.5\n", '"1,500"\n', "may or may not mean 1500"),
         ("tasks", "café", '"café', 'row 3: a quote (") is never closed'),
         ("tasks", "café", "café,tea", "row 3: it has 5 cells"),
-        ("tasks", "weight", "weigth", "Did you mean weight?"),
         ("tasks", "weight", "ID", "two columns are named id"),
-        ("tasks", "capacity", "size", "there is no column capacity"),
+        ("workers", "skills", "trade", "there is no column skills"),
         ("workers", "artist", "dev", 'row 3: the id "dev" is already taken'),
         ("workers", "007|", "7|", 'row 3: tasks names "7", which is not a task'),
         ("workers", WORKERS, "", "it is empty"),
@@ -100,7 +99,7 @@ def test_problems_in_several_files_come_at_once(tmp_path):
 def test_a_missing_table_is_named_with_its_likely_file(tmp_path):
     path = folder(tmp_path)
     (path / "workers.csv").rename(path / "worker.csv")
-    assert refusal(path)[0].endswith('no file workers.csv. Rename "worker.csv".')
+    assert 'no file workers.csv. Rename "worker.csv", or add the row workers,' in refusal(path)[0]
 
 
 def test_ids_that_nearly_agree_are_pointed_out(tmp_path, caplog):
@@ -154,7 +153,7 @@ def test_pairs_give_eligibility_and_conflicts(tmp_path, tables):
         ("worker,task,value\ndev,site,perhaps\n", 'row 2: value is "perhaps"'),
         ("worker,task,conflict\ndev,site,yes\n", "may tell eligible pairs from conflicts"),
         ("worker,task\ndev,7\n", 'row 2: the task "7" is not in'),
-        ("who,what\ndev,site\n", "pairs worker"),
+        ("who,what\ndev,site\n", "pairs task"),
     ],
 )
 def test_unclear_pairs_are_refused(tmp_path, pairs, message):
