@@ -26,7 +26,16 @@ if TYPE_CHECKING:
     from matcher.model.plan import Plan
     from matcher.model.traits import Bounds, Place
     from matcher.model.utility import register_utility
-    from matcher.offline.allocation import Allocation, Placement, Shortfall, Vacancy
+    from matcher.offline.allocation import (
+        Allocation,
+        BeforeFair,
+        Bottleneck,
+        Placement,
+        Shortfall,
+        Unmet,
+        Vacancy,
+        WorstTask,
+    )
     from matcher.simulation.backtest.results import Backtest, BacktestRow
     from matcher.simulation.results import PolicyResult, Simulation, Uncovered
     from matcher.simulation.scripts import Scenario
@@ -37,6 +46,8 @@ __all__ = [
     "Assignment",
     "Backtest",
     "BacktestRow",
+    "BeforeFair",
+    "Bottleneck",
     "Bounds",
     "Decision",
     "Explanation",
@@ -58,10 +69,12 @@ __all__ = [
     "Task",
     "TaskExplanation",
     "Uncovered",
+    "Unmet",
     "Vacancy",
     "WaitEnded",
     "Window",
     "WorkerType",
+    "WorstTask",
     "backtest",
     "load_market",
     "load_plan",

@@ -112,11 +112,18 @@ def solve(
     method: Literal["improved", "rounding", "exact"] = "improved",
     time_limit: float = 30.0,
     seed: int = 0,
+    fair: bool = False,
 ) -> "Allocation":
-    """Allocate all workers at once, when everything is known in advance."""
+    """Allocate all workers at once, when everything is known in advance.
+
+    `fair` lifts the worst-off tasks before the total counts. Minimums that cannot be met raise
+    nothing: the result is the best partial one, and its `unmet` is not empty.
+    """
     from matcher.offline import solver
 
-    return solver.solve(_checked(market), method=method, time_limit=time_limit, seed=seed)
+    return solver.solve(
+        _checked(market), method=method, time_limit=time_limit, seed=seed, fair=fair
+    )
 
 
 def simulate(

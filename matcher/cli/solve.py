@@ -9,6 +9,7 @@ import typer
 
 from matcher.cli.options import AsJson, MarketPath, Seed, Utilities, register_utilities
 from matcher.cli.reading import with_reading
+from matcher.errors import MatcherError
 from matcher.files.reading import TableReading
 from matcher.terminal import note, print_json, progress, say
 
@@ -36,6 +37,9 @@ def command(
     time_limit: Annotated[
         float, typer.Option(metavar="SECONDS", help="Return the best allocation found by then.")
     ] = 30.0,
+    fair: Annotated[
+        bool, typer.Option("--fair", help="Lift the worst-off tasks first, and say what that cost.")
+    ] = False,
     out: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Write the assignments to a .csv, or all as JSON."),
@@ -46,9 +50,11 @@ def command(
 ) -> None:
     """Allocate workers who are all known in advance.
 
-    Each worker entry stands for `rate` workers, rounded to a whole number.
+    Each worker entry stands for `rate` workers, rounded to a whole number. If minimums
+    cannot be met, it gives the best partial result, says why, and exits with 1.
     """
     from matcher.cli.solve_summary import show
+    from matcher.cli.unmet_minimums import why_unmet
     from matcher.files.market.load import load_market
 
     register_utilities(utility)
@@ -63,7 +69,7 @@ def command(
     with progress(f"Solving {loaded.name}"):
         from matcher.offline.solver import solve
 
-        allocation = solve(loaded, method=method.value, time_limit=time_limit, seed=seed)
+        allocation = solve(loaded, method=method.value, time_limit=time_limit, seed=seed, fair=fair)
     if out is not None:
         _write(out, loaded, allocation)
     if as_json:
@@ -71,8 +77,10 @@ def command(
     else:
         show(loaded, allocation)
         say(f"Wrote {out}" if out else "Add --out FILE.csv for the assignments, or --json for all.")
-    if method is MethodChoice.exact and allocation.gap != 0:
+    if method is MethodChoice.exact and allocation.gap != 0 and not fair:
         note("This is the best allocation found, but not proven optimal. Raise --time-limit.")
+    if allocation.unmet:
+        raise MatcherError(why_unmet(allocation))
 
 
 def _check_destination(out: Path, market: Path, reading: TableReading) -> None:

@@ -1,9 +1,11 @@
 """An allocation as `matcher solve` prints it."""
 
+import math
 from collections import Counter, defaultdict
 
+from matcher.errors import quoted
 from matcher.model.market import Market
-from matcher.offline.allocation import Allocation, Shortfall, Vacancy
+from matcher.offline.allocation import Allocation, role_label
 from matcher.terminal import amount, print_table, say
 
 _ROWS = 15
@@ -25,35 +27,92 @@ def show(market: Market, allocation: Allocation) -> None:
     staffed = len({assignment.task for assignment in allocation.assignments})
     say(f"Solved {market.name} with the {allocation.method} method")
     say(f"  utility      {amount(allocation.utility)}")
-    if allocation.bound is None or allocation.gap is None:
-        say("  bound        none was certified in time")
-    else:
-        say(f"  bound        {amount(allocation.bound)}, which no allocation can beat")
-        gap = f"{allocation.gap:.2%}" if allocation.gap >= 1e-4 else "under 0.01%"
-        say(f"  gap          {gap if allocation.gap else 'none: this allocation is optimal'}")
+    _show_bound(allocation)
     tasks = f"{staffed:,} of {len(market.tasks):,} tasks"
     say(f"  assignments  {len(allocation.assignments):,}, to {tasks}")
+    _show_empty_slots(market, allocation)
+    if allocation.worst is not None:
+        say(
+            f"  worst task   {quoted(allocation.worst.task)}, at {amount(allocation.worst.utility)}"
+        )
+    _show_cost_of_fairness(allocation)
+    say(f"  loads        {_loads(market, allocation)}")
     short = len({shortfall.task for shortfall in allocation.shortfalls})
-    say(f"  short        {short:,} of {len(market.tasks):,} tasks lack a skill")
+    if any(part.weights for task in market.tasks for part in task.parts):
+        say(f"  short        {short:,} of {len(market.tasks):,} tasks lack a skill")
     for reason, count in Counter(s.reason for s in allocation.shortfalls).most_common():
         say(f"    {count:>9,}  {'is' if count == 1 else 'are'} missing because {_WHY[reason]}")
-    if market.edition > 1:
-        empty = sum(vacancy.empty for vacancy in allocation.vacancies)
-        tasks = f"{len({each.task for each in allocation.vacancies}):,} of {len(market.tasks):,}"
-        say(f"  empty slots  {empty:,}, in {tasks} tasks" if empty else "  empty slots  none")
-    if allocation.vacancies:
+    if listed := bool(allocation.vacancies and market.edition > 1):
         say()
         _show_vacancies(allocation)
     if short:
         say()
         _show_shortfalls(allocation)
-    if allocation.vacancies or short:
+    if listed or short:
         say()
+
+
+def _show_bound(allocation: Allocation) -> None:
+    if allocation.bound is None or allocation.gap is None:
+        say("  bound        none was certified in time")
+        return
+    rival = "no allocation that misses as little" if allocation.unmet else "no allocation"
+    best = "optimal among those" if allocation.unmet else "optimal"
+    say(f"  bound        {amount(allocation.bound)}, which {rival} can beat")
+    gap = _share(allocation.gap) if allocation.gap else f"none: this allocation is {best}"
+    say(f"  gap          {gap}")
+
+
+def _share(share: float) -> str:
+    return f"{share:.2%}" if share >= 1e-4 else "under 0.01%"
+
+
+def _show_empty_slots(market: Market, allocation: Allocation) -> None:
+    empty = sum(vacancy.empty for vacancy in allocation.vacancies)
+    tasks = f"{len({each.task for each in allocation.vacancies}):,} of {len(market.tasks):,}"
+    say(f"  empty slots  {empty:,}, in {tasks} tasks" if empty else "  empty slots  none")
+    unasked = not any(part.minimum for task in market.tasks for part in task.parts)
+    if unasked and any(each.reason == "not_chosen" for each in allocation.vacancies):
+        edition = " (edition 2)" if market.edition == 1 else ""
+        say(
+            f"               To fill slots even with those who add nothing, set a minimum{edition}."
+        )
+
+
+def _show_cost_of_fairness(allocation: Allocation) -> None:
+    before, worst = allocation.before_fair, allocation.worst
+    if before is not None and worst is not None:
+        cost = before.utility - allocation.utility
+        paid = "nothing"
+        if cost > 1e-9 * abs(before.utility):
+            paid = f"{amount(cost)} of {amount(before.utility)}"
+            paid += f" ({_share(cost / before.utility)})" if before.utility > 0 else ""
+        lifted = f"was at {amount(before.worst)} without it"
+        say(f"  fairness     cost {paid}; the worst task {lifted}")
+
+
+def _loads(market: Market, allocation: Allocation) -> str:
+    loads = Counter(Counter((seat.worker, seat.copy) for seat in allocation.assignments).values())
+    loads[0] = sum(math.floor(worker.rate + 0.5) for worker in market.workers) - loads.total()
+    counts = sorted((+loads).items())
+    if not counts:
+        return "there are no workers"
+    least, most = counts[0][0], counts[-1][0]
+    if least == most:
+        return f"every worker has {most:,} task{'s' * (most != 1)}"
+    mean = len(allocation.assignments) / loads.total()
+    each = ", ".join(f"{workers:,} with {load:,}" for load, workers in counts)
+    spread = each if len(counts) <= 5 else f"{mean:,.1f} on average"
+    return f"{least:,} to {most:,} tasks a worker: {spread}"
 
 
 def _show_vacancies(allocation: Allocation) -> None:
     rows = [
-        (_label(each), f"{each.empty:,} of {each.capacity:,}", _WHY_EMPTY[each.reason])
+        (
+            role_label(each.task, each.role),
+            f"{each.empty:,} of {each.capacity:,}",
+            _WHY_EMPTY[each.reason],
+        )
         for each in sorted(allocation.vacancies, key=lambda each: -each.empty)[:_ROWS]
     ]
     print_table(("Task", "Empty slots", "Why"), rows, right=range(1, 2))
@@ -61,14 +120,10 @@ def _show_vacancies(allocation: Allocation) -> None:
         say(f"These are the emptiest {_ROWS} of {len(allocation.vacancies):,} rows.")
 
 
-def _label(entry: Shortfall | Vacancy) -> str:
-    return entry.task if entry.role is None else f"{entry.task}: {entry.role}"
-
-
 def _show_shortfalls(allocation: Allocation) -> None:
     groups = defaultdict(list)
     for shortfall in sorted(allocation.shortfalls, key=lambda each: -each.weight):
-        groups[_label(shortfall), shortfall.reason].append(shortfall)
+        groups[role_label(shortfall.task, shortfall.role), shortfall.reason].append(shortfall)
     weights = {key: sum(each.weight for each in group) for key, group in groups.items()}
     rows = []
     for task, reason in sorted(weights, key=weights.__getitem__, reverse=True)[:_ROWS]:

@@ -11,7 +11,15 @@ import numpy as np
 
 from matcher.columnar.kernels import inner, lean
 from matcher.model.arrays import Floats, Ints
-from matcher.offline.seating import Seating, change, empty_seating, seat_gain, settle, spare
+from matcher.offline.seating import (
+    Seating,
+    change,
+    empty_seating,
+    seat_gain,
+    settle,
+    spare,
+    surplus,
+)
 from matcher.planning.lp.edge_lp import EdgeLP, totals
 
 _STAGES = 48
@@ -29,11 +37,15 @@ class Annealer:
         """The LP's reduced costs, `margins`, say which edges are worth trying most often."""
         graph, others = lp.problem.graph, seats.copy()
         others[lp.edges] = 0
-        self._edges, self._others, self._seating = lp.edges, others, empty_seating(lp, others)
+        self._edges, self._others, self._seating = (
+            lp.edges,
+            others,
+            empty_seating(lp, others, seats),
+        )
         tasks, owner, count = graph.edge_task[lp.edges], graph.need_task[lp.needs], len(graph.tasks)
         degree = np.maximum(1, np.bincount(tasks, minlength=count))
-        value = totals(tasks, self._seating.value, count) / degree  # counts as one more skill
-        skills = np.bincount(owner, minlength=count) + (value > 0)
+        value = totals(tasks, abs(self._seating.value), count) / degree  # counts as one more skill
+        skills = np.maximum(1, np.bincount(owner, minlength=count) + (value > 0))
         self._scale = (totals(owner, self._seating.worth, count) + value)[tasks] / skills[tasks]
         promising = margins > _PROMISING * self._scale
         self._picks = np.repeat(np.arange(len(margins)), np.where(promising, _FAVOUR, 1))
@@ -121,6 +133,8 @@ def _anneal(
                 node = seating.node[2 * steps[4 - step] + step - 3]
                 first = seating.node_start[node]
                 degree = seating.node_start[node + 1] - first
+                if seating.room[node] > seating.most_room[node]:
+                    gain = -math.inf
                 if degree > _LOOKS:
                     first, degree = first + (picked + move) % (degree - _LOOKS + 1), _LOOKS
                 for at in range(first, first + degree * (seating.room[node] > 0)):
@@ -134,6 +148,9 @@ def _anneal(
             if edge >= 0:
                 rise += signs[step] * seat_gain(seating, edge, int(step < 2))
                 change(seating, edge, signs[step])
+        for step in range(2):
+            if steps[step] >= 0 and surplus(seating, steps[step]) < 0:
+                rise = -math.inf
         if rise < 0 and rise < heat * scale[picked] * math.log(1 - draws[move, 3]):
             for step in range(4, -1, -1):
                 if steps[step] >= 0:

@@ -52,6 +52,15 @@ def deal(graph: Graph, counts: Floats, clashes: Clashes, seats: Ints) -> tuple[I
     return edges, copies
 
 
+def dealt(graph: Graph, counts: Floats, clashes: Clashes, seats: Ints) -> Ints:
+    """Without the seats that no single worker can take. The very same array if there are none."""
+    if not len(clashes.worker):
+        return seats
+    edges, copies = deal(graph, counts, clashes, seats)
+    lost = np.bincount(edges[copies == NOBODY], minlength=len(seats))
+    return seats - lost if lost.any() else seats
+
+
 def _schedule(spans: list[list[int]], count: int, capacity: int) -> Ints:
     """In the order of their starts, each seat goes to the idle worker who has the fewest.
 
@@ -94,14 +103,18 @@ def _relieved(days: list[Day], done: list[int], busy: list[tuple[int, int]]) -> 
     return NOBODY
 
 
-def singled_out(graph: Graph, counts: Floats, clashes: Clashes) -> Market | None:
-    """The market with an entry for each worker whose tasks may clash, under the same id.
+def singled_out(graph: Graph, entries: Ints) -> Market | None:
+    """The market with an entry for each worker of `entries`, under the same id.
 
     None if there are no such workers to tell apart, or too many.
     """
-    split = np.zeros(len(counts), bool)
-    split[clashes.worker] = counts[clashes.worker] > 1
-    if not 0 < (counts * np.diff(graph.edge_start))[split].sum() <= _MOST_SINGLE_EDGES:
+    counts = head_counts(graph.market)
+    split = np.isin(np.arange(len(counts)), entries) & (counts > 1)
+    if (
+        not 0
+        < (counts * np.maximum(1, np.diff(graph.edge_start)))[split].sum()
+        <= _MOST_SINGLE_EDGES
+    ):
         return None
     workers = (
         each

@@ -12,6 +12,7 @@ from matcher.eligibility.graph import Graph
 from matcher.errors import InputError, quoted
 from matcher.model.arrays import Floats, Ints
 from matcher.model.market import COVERAGE
+from matcher.offline.all_pairs import sides_of
 from matcher.offline.copies import head_counts
 from matcher.offline.dependent_rounding import round_dependently
 from matcher.planning.lp.configurations import FEW_TEAMS, ConfigurationLP, candidates_of
@@ -30,7 +31,7 @@ class OfflineLP:
         self.problem = problem = OnlineProblem(graph, self.counts, round(self.counts.sum()))
         built_in = built_in_tasks(graph)
         self.edge_lp = lp = edge_lp(problem, built_in, tight=False)
-        self._refuse_too_many_seats()
+        refuse_too_many_seats(graph, self.counts)
         self.teams: ConfigurationLP | None = None
         self.margins = np.zeros(len(lp.edges))
         """The reduced cost of each of the edge LP's edges."""
@@ -90,22 +91,25 @@ class OfflineLP:
         x: Floats = self.teams.outcome(values)[0] if self.teams else lp.flows(values)
         return x.astype(np.int64), bound
 
-    def _refuse_too_many_seats(self) -> None:
-        """With a value or outside coverage, each further worker adds something, and is listed."""
-        graph = self.graph
-        repeats = ~tasks_under(graph, COVERAGE)[graph.edge_task] | (graph.edge_value > 0)
-        available = self.counts[graph.edge_worker] * repeats
-        by_task = totals(graph.edge_task, available, len(graph.task_capacity))
-        by_worker = totals(graph.edge_worker, available, len(self.counts))
-        seats = min(
-            np.minimum(by_task, graph.task_capacity).sum(),
-            np.minimum(by_worker, self.counts * graph.worker_capacity).sum(),
+
+def refuse_too_many_seats(graph: Graph, counts: Floats) -> None:
+    """With a value or outside coverage, each further worker adds something, and is listed."""
+    repeats = ~tasks_under(graph, COVERAGE)[graph.edge_task] | (graph.edge_value > 0)
+    available = counts[graph.edge_worker] * repeats
+    by_task = totals(graph.edge_task, available, len(graph.task_capacity))
+    by_worker = totals(graph.edge_worker, available, len(counts))
+    seats = min(
+        np.minimum(by_task, graph.task_capacity).sum(),
+        np.minimum(by_worker, counts * graph.worker_capacity).sum(),
+    )
+    tasks, workers = sides_of(graph)
+    asked = min(tasks.minimum.sum(), workers.capacity.sum())
+    asked += min(workers.minimum.sum(), tasks.capacity.sum())
+    if max(seats, asked) > MAX_REPEATED_SEATS:
+        raise InputError(
+            f"Market {quoted(graph.market.name)} could have more than "
+            f"{MAX_REPEATED_SEATS:,} assignments. Lower its rates or its tasks' capacities."
         )
-        if seats > MAX_REPEATED_SEATS:
-            raise InputError(
-                f"Market {quoted(graph.market.name)} could have more than "
-                f"{MAX_REPEATED_SEATS:,} assignments. Lower its rates or its tasks' capacities."
-            )
 
 
 def _refuse_too_many_teams(problem: OnlineProblem) -> None:

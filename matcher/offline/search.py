@@ -3,16 +3,23 @@
 import math
 import time
 from random import Random
+from typing import NamedTuple
 
 import numpy as np
 
-from matcher.model.arrays import Ints
+from matcher.eligibility.graph import Graph
+from matcher.model.arrays import Floats, Ints
+from matcher.offline.allocation import Method
 from matcher.offline.annealing import Annealer
-from matcher.offline.copies import NOBODY, deal
+from matcher.offline.copies import dealt
+from matcher.offline.evening import evened
 from matcher.offline.lp import OfflineLP
 from matcher.offline.swaps import Swapper
 from matcher.planning.lp.solvers import SIMPLEX_ENTRIES
 
+_LP_SHARE = 0.6  # of the time limit
+_LEAST_LP_SECONDS = 1.0
+_REPORT_SECONDS = 1e-6  # per edge, kept back for writing the result
 _DRAWS = 10
 _MILP_SHARE = 0.25
 _MOST_MILP_SECONDS = 10.0
@@ -20,6 +27,14 @@ _TIDY_SECONDS = 0.2
 _IDLE_RUNS = 4
 _PROGRESS = 1e-4  # of the bound: a run that gains less is idle
 _TOLERANCE = 1e-9
+
+
+class Solution(NamedTuple):
+    graph: Graph
+    seats: Ints
+    bound: float
+    before_fair: Floats | None = None
+    """What the tasks were worth then."""
 
 
 class Search:
@@ -66,6 +81,9 @@ class Search:
         self._branch(self._deadline)
         self._tidy()
 
+    def even_loads(self) -> None:
+        self._consider(evened(self.lp.edge_lp, self.seats), tie=1e-12)
+
     @property
     def _open(self) -> bool:
         # Once the bound has been met before dealing, more of this search would find the same.
@@ -77,20 +95,15 @@ class Search:
         return now + share * (self._deadline - now)
 
     def _consider(self, seats: Ints, *, tie: float = 0) -> None:
-        dealt = self._dealt(seats)
-        if dealt is not seats and self._within_clashes(seats):
+        kept = self._dealt(seats)
+        if kept is not seats and self._within_clashes(seats):
             self._undealt = max(self._undealt, self.lp.value(seats))
-        if (utility := self.lp.value(dealt)) > self.utility * (1 - tie):
-            self.seats, self.utility = dealt, max(utility, self.utility)
+        if (utility := self.lp.value(kept)) > self.utility * (1 - tie):
+            self.seats, self.utility = kept, max(utility, self.utility)
 
     def _dealt(self, seats: Ints) -> Ints:
-        """Without those that no single worker can take. A draw knows nothing of clashes."""
-        lp, clashes = self.lp, self.lp.problem.clashes
-        if not len(clashes.worker):
-            return seats
-        edges, copies = deal(lp.graph, lp.counts, clashes, seats)
-        lost = np.bincount(edges[copies == NOBODY], minlength=len(seats))
-        return seats - lost if lost.any() else seats
+        """A draw knows nothing of clashes."""
+        return dealt(self.lp.graph, self.lp.counts, self.lp.problem.clashes, seats)
 
     def _within_clashes(self, seats: Ints) -> bool:
         clashes = self.lp.problem.clashes
@@ -124,3 +137,15 @@ class Search:
         """Nobody is kept on a team to which they add nothing."""
         self._consider(Annealer(self.lp.edge_lp, self.seats, self.lp.margins).seats, tie=1e-14)
         self._swap(self._deadline)
+
+
+def search_edges(graph: Graph, method: Method, start: float, deadline: float, seed: int) -> Search:
+    """Knows nothing of minimums, forced pairs or unstored ones."""
+    lp_deadline = start + max(_LEAST_LP_SECONDS, _LP_SHARE * (deadline - start))
+    lp = OfflineLP(graph, lp_deadline, every_team=method == "exact")
+    search = Search(lp, deadline - _REPORT_SECONDS * len(graph.edge_task), seed)
+    if method == "improved":
+        search.improve()
+    elif method == "exact":
+        search.prove()
+    return search

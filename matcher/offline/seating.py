@@ -6,8 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from matcher.columnar.kernels import inner, lean
+from matcher.eligibility.graph import Graph
+from matcher.eligibility.pair_keys import keys_of, positions
 from matcher.model.arrays import Floats, Ints
-from matcher.planning.lp.edge_lp import EdgeLP, Flags, totals
+from matcher.offline.all_pairs import forced_keys, sides_of
+from matcher.offline.copies import head_counts
+from matcher.planning.lp.edge_lp import EdgeLP, Flags, built_in_tasks, edge_lp, totals
+from matcher.planning.lp.online_problem import OnlineProblem
 
 
 class Seating(NamedTuple):
@@ -23,7 +28,10 @@ class Seating(NamedTuple):
     seated: Ints
     """Per node, how many of its edges have a seat."""
     room: Ints
+    most_room: Ints
+    """Per node, the room beyond which it would miss more of its minimum."""
     seats: Ints
+    least: Ints
     most: Ints
     value: Floats
     clashes: Ints
@@ -38,13 +46,26 @@ class Seating(NamedTuple):
     concave: Flags
 
 
-def empty_seating(lp: EdgeLP, others: Ints) -> Seating:
-    """Of the edges of `lp`. The seats of `others`, on the graph's other edges, use up workers."""
+def seating_lp(graph: Graph) -> EdgeLP:
+    """With the edges that add nothing too, since a minimum may need them."""
+    counts = head_counts(graph.market)
+    problem = OnlineProblem(graph, counts, round(counts.sum()))
+    return edge_lp(problem, built_in_tasks(graph), tight=False, idle=True)
+
+
+def empty_seating(lp: EdgeLP, others: Ints, start: Ints) -> Seating:
+    """Of the edges of `lp`. The seats of `others`, on the graph's other edges, use up workers.
+
+    What the seats `start` meet of minimums and forced pairs is to stay met.
+    """
     graph, counts, clashes = lp.problem.graph, lp.problem.rates, lp.problem.clashes
     tasks, workers = graph.edge_task[lp.edges], graph.edge_worker[lp.edges]
     node = np.column_stack([tasks, len(graph.tasks) + workers]).ravel()
     supply = counts * graph.worker_capacity - totals(graph.edge_worker, others, len(counts))
     room = np.minimum(np.concatenate([graph.task_capacity, supply]), 2**62).astype(np.int64)
+    minimum = np.concatenate([side.minimum for side in sides_of(graph)])
+    met = np.minimum(minimum, totals(node, np.repeat(start[lp.edges], 2), len(room)))
+    forced = positions(forced_keys(graph), keys_of(graph)[lp.edges]) >= 0
     ends, weight = np.argsort(node, kind="stable"), graph.need_weight[lp.needs]
     return Seating(
         node=node,
@@ -53,7 +74,9 @@ def empty_seating(lp: EdgeLP, others: Ints) -> Seating:
         place=np.argsort(ends),
         seated=np.zeros(len(room), np.int64),
         room=room,
+        most_room=room - met.astype(np.int64),
         seats=np.zeros(len(lp.edges), np.int64),
+        least=start[lp.edges] * forced,
         most=lp.program.upper[: len(lp.edges)].astype(np.int64),
         value=graph.edge_value[lp.edges],
         clashes=np.column_stack([clashes.first[lp.edges], clashes.last[lp.edges]]).ravel(),
@@ -90,6 +113,15 @@ def spare(seating: Seating, edge: int) -> int:
     return int(count)
 
 
+@inner
+def surplus(seating: Seating, edge: int) -> int:
+    """How many of the edge's seats could go. Below 0 if a minimum or a forced pair has suffered."""
+    count = seating.seats[edge] - seating.least[edge]
+    for end in range(2 * edge, 2 * edge + 2):
+        count = min(count, seating.most_room[seating.node[end]] - seating.room[seating.node[end]])
+    return int(count)
+
+
 @lean
 def change(seating: Seating, edge: int, by: int) -> None:
     seating.seats[edge] += by
@@ -118,9 +150,10 @@ def settle(seating: Seating, seats: Ints) -> None:
             held, by = seating.seats[edge], 0
             if stage == 0:
                 by = seats[edge] - held
-            elif stage % 2 and held and seat_gain(seating, edge, 1) == 0:
-                by = -held
+            elif stage % 2 and held and seat_gain(seating, edge, 1) <= 0:
+                by = -min(surplus(seating, edge), held - (seat_gain(seating, edge, held) > 0))
             elif stage == 2 and seat_gain(seating, edge, 0) > 0:
                 by = spare(seating, edge)
+                by = by if seat_gain(seating, edge, -1) > 0 else min(by, 1)
             if by:
                 change(seating, edge, by)

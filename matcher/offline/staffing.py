@@ -1,23 +1,33 @@
 """From seats on edges to what a user reads: who goes where, what is missing, and why."""
 
+from collections import Counter
+
 import numpy as np
 
-from matcher.model.arrays import Ints
+from matcher.eligibility.graph import Graph
+from matcher.model.arrays import Floats, Ints
 from matcher.model.traits import skill_key
-from matcher.offline.allocation import Placement, Reason, Shortfall, Vacancy
+from matcher.offline.all_pairs import TASKS, AllPairs
+from matcher.offline.allocation import Placement, Reason, Shortfall, Unmet, Vacancy
 from matcher.offline.copies import deal, first_copies
+from matcher.planning.lp.clashes import find_clashes
 from matcher.planning.lp.edge_lp import Flags, totals
-from matcher.planning.lp.online_problem import OnlineProblem
 
 
 class Staffing:
-    def __init__(self, problem: OnlineProblem, seats: Ints) -> None:
-        """The problem's rates are head counts, and every seat has a worker to take it."""
-        self._graph = graph = problem.graph
-        self._counts, self._clashes, self._seats = problem.rates, problem.clashes, seats
+    def __init__(self, graph: Graph, seats: Ints) -> None:
+        """Every seat has a worker to take it."""
+        self._graph, self.pairs = graph, AllPairs(graph)
+        self._counts, self._clashes, self._seats = self.pairs.counts, find_clashes(graph), seats
         self._edges, self._copies = deal(graph, self._counts, self._clashes, seats)
         self._filled = totals(graph.edge_task, seats, len(graph.tasks))
-        self._free = self._somebody_is_free()
+        workers = graph.edge_worker[self._edges]
+        _, first, self._person, self._held = np.unique(
+            workers * len(workers) + self._copies, True, True, True
+        )
+        self._entry = workers[first]
+        """Like `_held`, by person who has a seat. `_person` is by seat."""
+        self._spare, self._free = self._who_is_free()
 
     def placements(self) -> list[Placement]:
         graph, market = self._graph, self._graph.market
@@ -54,9 +64,15 @@ class Staffing:
         empty = graph.task_capacity - self._filled
         short = np.flatnonzero((empty > 0) & np.isfinite(empty))
         eligible = totals(graph.edge_task, self._counts[graph.edge_worker], count)
+        free = np.bincount(graph.edge_task[self._free], minlength=count)
+        for task in short.tolist() if graph.market.unscored_eligible else ():
+            partners = self.pairs.partners(TASKS, task)
+            stored = graph.edge_worker[self.pairs.edges_of_task(task)]
+            eligible[task] = self._counts[partners].sum()
+            free[task] += self._spare[partners].sum() > self._spare[stored].sum()
         applies: dict[Reason, Flags] = {
             "not_eligible": eligible == self._filled,
-            "workers_busy": np.bincount(graph.edge_task[self._free], minlength=count) == 0,
+            "workers_busy": free == 0,
         }
         slots = graph.task_capacity
         return [
@@ -64,19 +80,34 @@ class Staffing:
             for i, reason in zip(short.tolist(), _first_reasons(applies, short), strict=True)
         ]
 
-    def _somebody_is_free(self) -> Flags:
-        """By edge, whether the workers below their capacity outnumber those of them in its way."""
-        graph, workers = self._graph, self._graph.edge_worker[self._edges]
-        people = workers * len(workers) + self._copies
-        _, first, person, held = np.unique(
-            people, return_index=True, return_inverse=True, return_counts=True
-        )
-        full = held >= graph.worker_capacity[workers[first]]
-        spare = self._counts - np.bincount(workers[first[full]], minlength=len(self._counts))
+    def unmet(self) -> list[Unmet]:
+        graph, workers = self._graph, self._graph.market.workers
+        of_tasks, of_entries = (side.minimum for side in self.pairs.sides)
+        unmet = [
+            Unmet(
+                int(of_tasks[i]),
+                int(of_tasks[i] - self._filled[i]),
+                graph.tasks[i].id,
+                graph.roles[i],
+            )
+            for i in np.flatnonzero(self._filled < of_tasks).tolist()
+        ]
+        met = np.minimum(self._held, of_entries[self._entry] / self._counts[self._entry])
+        lacking = of_entries - totals(self._entry, met, len(workers))
+        missing: Counter[tuple[str, int]] = Counter()  # workers who were singled out share an id
+        for j in np.flatnonzero(lacking).tolist():
+            missing[workers[j].id, workers[j].minimum] += int(lacking[j])
+        return unmet + [Unmet(least, n, worker=name) for (name, least), n in missing.items()]
+
+    def _who_is_free(self) -> tuple[Floats, Flags]:
+        """By entry, the workers below their capacity. By edge, whether one is not in its way."""
+        graph, person = self._graph, self._person
+        full = self._held >= graph.worker_capacity[self._entry]
+        spare = self._counts - np.bincount(self._entry[full], minlength=len(self._counts))
         seats = np.bincount(self._edges[~full[person]], minlength=len(self._seats))
         engaged = np.maximum(seats, self._clashes.peaks(self._clashes.loads(seats)))
         free: Flags = spare[graph.edge_worker] > engaged
-        return free
+        return spare, free
 
 
 def _first_reasons(applies: dict[Reason, Flags], places: Ints) -> list[Reason]:

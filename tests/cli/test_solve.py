@@ -31,6 +31,8 @@ def test_json_is_one_document_on_standard_output_and_the_same_in_the_file(market
         "assignments": [{"task": task, "worker": "@analyst", "copy": 1}],
         "shortfalls": [{"task": task, "skill": "[red]law", "weight": 1, "reason": "nobody_has_it"}],
         "format": 1,
+        "vacancies": [{"task": task, "empty": 1, "capacity": 2, "reason": "not_chosen"}],
+        "worst": {"task": task, "utility": 4},
     }
     assert (tmp_path / "teams.json").read_text() == result.stdout
     assert "1 of 1 are not whole" in result.stderr

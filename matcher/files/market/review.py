@@ -6,7 +6,7 @@ from pathlib import Path
 
 from msgspec import Struct
 
-from matcher.eligibility.graph import build_graph
+from matcher.eligibility.offline_graph import offline_graph
 from matcher.errors import InputError
 from matcher.files.market.doubts import doubts
 from matcher.files.market.load import read_market
@@ -42,7 +42,7 @@ def review(source: Path | str, now: float, reading: TableReading | None = None) 
     with remarks(keep=True) as warnings, understanding() as tables:
         try:
             market = read_market(source, _rules, reading)
-            graph = build_graph(market)
+            graph = offline_graph(market)
         except InputError as error:
             return Review(False, list(error.problems), warnings, tables=tables)
     for kind in doubts(graph, now):

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from matcher.eligibility.graph import Graph
 from matcher.model.arrays import Floats, Ints
+from matcher.model.market import Market
 
 _MOST_ENTRIES = 4_000_000
 
@@ -54,10 +55,14 @@ class Clashes:
         return matrix[several], self.worker[several]
 
 
+def may_clash(market: Market) -> bool:
+    return any(len(task.roles) > 1 or task.ends is not None for task in market.tasks)
+
+
 def find_clashes(graph: Graph) -> Clashes:
     """A worker who takes one task has none: their capacity says it all."""
     first, last = np.zeros((2, len(graph.edge_task)), np.int64)
-    if not any(len(task.roles) > 1 or task.ends is not None for task in graph.market.tasks):
+    if not may_clash(graph.market):
         return Clashes(first, last, np.zeros(0, np.int64))
     spans = _spans(graph)
     edges = np.flatnonzero(graph.worker_capacity[graph.edge_worker] > 1)

@@ -105,14 +105,16 @@ class EdgeLP:
         return np.maximum(0, _root_gain(weight, self.held, first) + later)
 
 
-def edge_lp(problem: OnlineProblem, tasks: Flags, *, tight: bool) -> EdgeLP:
-    """The LP of the chosen tasks, without the edges and needs that can add nothing."""
+def edge_lp(problem: OnlineProblem, tasks: Flags, *, tight: bool, idle: bool = False) -> EdgeLP:
+    """The LP of the chosen tasks, without the needs and, unless `idle`, edges that add nothing."""
     graph, slots, held = problem.graph, problem.free_slots(), problem.need_counts().astype(float)
     diverse = tasks_under(graph, DIVERSITY)
     unfilled = tasks & (slots > 0)
     wanted = unfilled[graph.need_task] & (graph.need_weight > 0)
     wanted &= diverse[graph.need_task] | (held == 0)
-    adds = (graph.meets @ wanted > 0) | (unfilled[graph.edge_task] & (graph.edge_value > 0))
+    adds = (graph.meets @ wanted > 0) | (
+        unfilled[graph.edge_task] & ((graph.edge_value > 0) | idle)
+    )
     edges = np.flatnonzero((problem.rates[graph.edge_worker] > 0) & adds)
     task, worker, value = graph.edge_task[edges], graph.edge_worker[edges], graph.edge_value[edges]
     meets, rate = graph.meets[edges], problem.rates[worker]
@@ -123,10 +125,10 @@ def edge_lp(problem: OnlineProblem, tasks: Flags, *, tight: bool) -> EdgeLP:
 
     once = _arrives(rate, problem.horizon) if tight else 1
     # Only where a type adds nothing the second time may its edge be held to one arrival.
-    upper = np.minimum(rate, np.where(diverse[task] | (value > 0), slots[task], once))
+    upper = np.minimum(rate, np.where(diverse[task] | (value > 0) | idle, slots[task], once))
     most = np.minimum(np.ceil(available), slots[graph.need_task[needs]])
     reach = np.where(concave, most, _arrives(available, problem.horizon) if tight else 1)
-    step_need, start, length = _steps(reach)
+    step_need, start, length = steps_up_to(reach)
     weight = graph.need_weight[needs][step_need]
     rise = _root_gain(weight, held[step_need] + start, length) / length
 
@@ -185,7 +187,7 @@ def _root_gain(weight: Floats, held: Floats, more: Floats) -> Floats:
     return gain
 
 
-def _steps(reach: Floats) -> tuple[Ints, Floats, Floats]:
+def steps_up_to(reach: Floats) -> tuple[Ints, Floats, Floats]:
     """Each step's need, start and length. Far steps are merged where there are too many."""
     top = reach.max(initial=1)
     # The first growth leaves out no whole count up to _EXACT_COUNT.
