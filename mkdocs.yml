@@ -36,14 +36,18 @@ nav:
       - offline.md
   - Build on it:
       - integration.md
+      - app-server.md
       - live.md
       - dispatch.md
       - python.md
   - Run it:
       - commands.md
       - operations.md
+      - guarantees.md
+      - monitoring.md
       - security.md
       - deploy.md
+      - upgrading.md
       - formats.md
   - Understand it:
       - lookahead.md

@@ -15,7 +15,8 @@ ENV PATH=/opt/matcher/bin:$PATH \
 USER 10001
 WORKDIR /home/matcher
 # Compiled for the builder's processor. On another kind, a container compiles when it starts.
-RUN python -c "from matcher.engine import warm_up; warm_up()" && matcher plan example:jobs
+RUN python -c "from matcher.node.node import load_kernels; load_kernels()" \
+    && matcher plan example:jobs
 EXPOSE 9464
 ENTRYPOINT ["matcher"]
 CMD ["run"]

@@ -19,6 +19,17 @@ spec:
       securityContext: {runAsNonRoot: true, runAsUser: 10001, seccompProfile: {type: RuntimeDefault}}
       volumes:
         - {name: scratch, emptyDir: {}}
+      # A cache must be writable, or a node compiles again what the image already holds.
+      initContainers:
+        - name: kernels
+          image: gig-matcher:1.1.0
+          command: [cp, -R, /home/matcher/.cache/., /tmp/cache]
+          volumeMounts:
+            - {name: scratch, mountPath: /tmp}
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {drop: [ALL]}
       containers:
         - name: node
           image: gig-matcher:1.1.0
@@ -39,7 +50,7 @@ spec:
             limits: {memory: 4Gi}
           ports:
             - {name: metrics, containerPort: 9464}
-          # A new pod compiles its kernels first.
+          # On another kind of processor than the builder's, a pod compiles its kernels first.
           startupProbe:
             httpGet: {path: /healthz, port: metrics}
             periodSeconds: 5

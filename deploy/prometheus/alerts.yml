@@ -1,4 +1,4 @@
-# The remedy for each alert is in docs/operations.md.
+# The remedy for each alert is in docs/monitoring.md.
 groups:
   - name: gig-matcher
     rules:

@@ -114,7 +114,7 @@ class Node:
             recorded = await partitions_recorded(link, topics.state)
         check_partitions(topics, recorded or topics.partitions, topics.partitions)
         # A node that joined while it compiles would take partitions from those that can serve.
-        loading = in_thread(_load_kernels)
+        loading = in_thread(load_kernels)
         if not (await asyncio.wait([loading], timeout=5))[0]:
             log.info("Compiling the kernels. This takes a minute or two, once per machine.")
         await loading
@@ -244,7 +244,7 @@ class Node:
                 await app.stop()
 
 
-def _load_kernels() -> None:
+def load_kernels() -> None:
     engine.warm_up()
     dedup.warm_up()
     encode.warm_up()

@@ -87,9 +87,9 @@ def test_every_alert_is_quiet_and_then_fires():
     assert tested == {rule["alert"] for rule in RULES}
 
 
-def test_every_alert_has_its_remedy_on_the_operations_page():
+def test_every_alert_has_its_remedy_on_the_monitoring_page():
     remedies = re.findall(
-        r"^\| `(Matcher\w+)` \|.*\w", (ROOT / "docs/operations.md").read_text(), re.M
+        r"^\| `(Matcher\w+)` \|.*\w", (ROOT / "docs/monitoring.md").read_text(), re.M
     )
     assert set(remedies) == {rule["alert"] for rule in RULES}
 
