@@ -4,12 +4,9 @@ from concurrent.futures import ProcessPoolExecutor
 
 
 def node_kernels():
-    from matcher import engine
-    from matcher.kafka import decode, encode, headers
-    from matcher.node import dedup
+    from matcher.node.node import load_kernels
 
-    for module in (engine, dedup, encode, decode, headers):
-        module.warm_up()
+    load_kernels()
 
 
 def planner_kernels():

@@ -6,6 +6,7 @@ import logging
 import re
 import ssl
 import sys
+import threading
 import time
 import types
 from pathlib import Path
@@ -16,6 +17,7 @@ import trustme
 from matcher.broker.embedded import HOST, Broker
 from matcher.broker.token_check import TokenCheck
 from matcher.errors import InputError
+from matcher.kafka import tokens
 from matcher.kafka.connection import BrokerError, Connection
 from matcher.kafka.protocol import Link
 from matcher.kafka.security import OAuthOptions, sasl_login
@@ -171,12 +173,27 @@ def test_a_token_that_is_refused_later_is_named_as_the_cause(kafka, guarded):
 
 
 def test_a_refused_token_is_replaced_before_its_time(guarded, provided):
-    tokens = iter([Keys().token(), KEYS.token()])
-    login = provided(lambda: next(tokens))
+    login = provided(iter([Keys().token(), KEYS.token()]).__next__)
     first = asyncio.run(login.token())
     assert "refused" in refusal(guarded, login)
     wait_for(lambda: asyncio.run(login.token()) != first, "a new token")
     log_in(guarded, login)
+
+
+def test_a_source_that_hangs_stops_no_login_while_the_last_token_lasts(guarded, monkeypatch):
+    monkeypatch.setattr(tokens, "FETCH_SECONDS", 1)
+    given, ended = [KEYS.token()], threading.Event()
+
+    def source():
+        return tokens.Token.of(given.pop() if given else ended.wait(), "The source")
+
+    try:
+        login = tokens.Tokens(source, {}, reuse=False)
+        for _ in range(2):
+            log_in(guarded, login)
+        assert "No token came within 1 s" in refusal(guarded, tokens.Tokens(source, {}))
+    finally:
+        ended.set()
 
 
 async def _awaited():
