@@ -11,6 +11,7 @@ from matcher.errors import InputError
 
 KEYS_URL = "sasl.oauthbearer.jwks.endpoint.url"
 _OAUTH = "org.apache.kafka.common.security.oauthbearer"
+_KEY_TYPES = ("RSA", "EC", "OKP", "oct")
 _LARGEST_KEY_SET = 1 << 20
 
 
@@ -25,13 +26,13 @@ class TokenCheck:
         try:
             with self.jwks.open("rb") as file:
                 keys = json.loads(file.read(_LARGEST_KEY_SET))["keys"]
-            if keys and all(isinstance(key, dict) and "kty" in key for key in keys):
+            if keys and all(key["kty"] in _KEY_TYPES for key in keys):
                 return
-            cause: str | None = "it has no keys"
+            cause: str | None = f"it needs keys, each with a kty of {', '.join(_KEY_TYPES)}"
         except OSError as error:
             cause = error.strerror
         except (ValueError, LookupError, TypeError, RecursionError):
-            cause = 'it is not JSON with "keys"'
+            cause = 'it is not JSON with "keys", each with its "kty"'
         raise InputError(
             f"--jwks: {self.jwks} cannot be used ({cause}). Save your issuer's JSON Web Key Set."
         )

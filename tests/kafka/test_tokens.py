@@ -291,7 +291,9 @@ def test_options_that_do_not_fit_are_bad_input(monkeypatch, mechanism, user, opt
     assert "hunter2" not in str(problem.value)
 
 
-@pytest.mark.parametrize("text", ["", "[]", '{"keys": []}', '{"keys": 3}', "-----BEGIN"])
+@pytest.mark.parametrize(
+    "text", ["", "[]", '{"keys": []}', '{"keys": [{"kty": "rsa"}]}', "-----BEGIN"]
+)
 def test_the_broker_refuses_a_file_that_is_no_key_set(tmp_path, text):
     (tmp_path / "keys").write_text(text)
     with pytest.raises(InputError, match="JSON Web Key Set"):
