@@ -20,7 +20,6 @@ def command(
     import time
 
     from matcher.files.market.review import review
-    from matcher.files.problems import Unread
 
     register_utilities(utility)
     found = review(market, time.time(), reading)
@@ -30,7 +29,7 @@ def command(
         for table in found.tables:
             _show(table)
     for warning in found.warnings:
-        if isinstance(warning, Unread) or not (found.ok or as_json):
+        if warning in found.unread or not (found.ok or as_json):
             note(f"Warning: {warning}")
         elif not as_json:
             say(f"Warning: {warning}")
@@ -62,6 +61,6 @@ def _show(table: "Understood") -> None:
     if table.read_as != "settings":
         say(f"  Read: {'; '.join(fields)}.")
     if table.unread:
-        say(f"  Not read: {listed(table.unread)}.")
+        say(f"  Not read: {listed(table.unread, most=len(table.unread))}.")
     for line in table.notes:
         say(f"  {line}")

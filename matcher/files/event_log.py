@@ -2,42 +2,29 @@
 
 from array import array
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from datetime import tzinfo
 from pathlib import Path
 from typing import NamedTuple
 
 from matcher.errors import InputError, quoted
+from matcher.files.arrival_columns import OF_A_FORECAST, forecast_table
 from matcher.files.json_keys import JsonKeys
 from matcher.files.json_rows import Record, json_rows
-from matcher.files.log_tables import LogTables, open_log
-from matcher.files.market.columns import TRAIT_COLUMNS
+from matcher.files.log_tables import open_log
 from matcher.files.market.matrix import SKILL, find_matrix
 from matcher.files.market.skill_cells import SkillCells, needed_skills
 from matcher.files.market.skill_reader import SkillReader
 from matcher.files.platform_log import DATES_FIX
-from matcher.files.platform_tables import ARRIVAL_GUESSES, ARRIVAL_TIMES, OF_ARRIVALS, joined_time
+from matcher.files.platform_tables import joined_time
 from matcher.files.problems import Problems, remark, remarks
 from matcher.files.reading import TableReading
 from matcher.files.tabular.cells import Numbers, Unclear
 from matcher.files.tabular.dates import Moments, Order
-from matcher.files.tabular.sheets import CsvSheet, Sheet
 from matcher.files.tabular.tables import Table
 from matcher.files.tabular.text import first_character
 from matcher.model import limits
 from matcher.model.market import Edition, Market, WorkerType
 
-_USED = {
-    **ARRIVAL_TIMES,
-    "type": ("type", "worker type"),
-    "skills": ("skills", "skill"),
-    "capacity": ("capacity",),
-    "market": ("market",),
-    "event": ("event",),
-}
-# The same mapping serves a backtest of the log, which reads more fields.
-_COLUMNS = {**dict.fromkeys((*OF_ARRIVALS, *TRAIT_COLUMNS), ()), **_USED}
-_NEEDED = {1: [["time", "date"], ["type", "skills"]], 2: [["time", "date"]]}
 _NOT_ARRIVALS = {
     *("task_opened", "task_closed", "task_updated", "accepted", "declined", "pinned", "left"),
     *("tick", "released", "assigned", "wait_ended"),
@@ -73,10 +60,10 @@ def read_log(
             reader = _LogReader(
                 f"{path}, {'entry' if start == '[' else 'line'}", zone, edition, skills
             )
-            keys = JsonKeys(_USED, tables.choices("arrivals"), _NOT_ARRIVALS)
+            keys = JsonKeys(OF_A_FORECAST, tables.choices("arrivals"), _NOT_ARRIVALS)
             reader.read(json_rows(path, start, keys, reader.report))
         else:
-            table = _arrivals_table(tables, edition)
+            table = forecast_table(tables, edition)
             reader = _LogReader(f"{table.sheet.name}, row", zone, edition, skills)
             tables.name_unread([table.sheet])
             reader.read_table(table)
@@ -99,7 +86,9 @@ class _LogReader:
 
     def read_table(self, table: Table) -> None:
         find_matrix(table, self._skills)
-        for name in [n for n in table.columns if n not in _USED and not n.startswith(SKILL)]:
+        for name in [
+            n for n in table.columns if n not in OF_A_FORECAST and not n.startswith(SKILL)
+        ]:
             del table.columns[name]
         self.read(self._answers(table.checked()))
         table.account("arrivals")
@@ -195,33 +184,3 @@ class _LogReader:
         else:
             return WorkerType(named, skills, int(capacity))
         return None
-
-
-def _arrivals_table(tables: LogTables, edition: Edition) -> Table:
-    """The one named arrivals, or else a workbook's only sheet that could be."""
-    path, choices = tables.path, tables.choices("arrivals")
-
-    def opened(sheet: Sheet, edition: Edition) -> Table:
-        return Table(sheet, _COLUMNS, _NEEDED[edition], choices, ARRIVAL_GUESSES)
-
-    if tables.is_one_file:
-        return opened(CsvSheet(path, is_log=True), edition)
-    if tables.arrivals:
-        table = opened(tables.arrivals, edition)
-        if path.is_dir() or "arrivals" in tables.settings or not table.lacking():
-            return table
-    if path.is_dir():
-        raise tables.missing("arrivals")
-    found = []
-    for sheet in tables.sheets.values():
-        with suppress(InputError):
-            found.append(opened(sheet, 1))
-    whole = [table for table in found if not table.lacking()]
-    whole = [table for table in whole if not table.match.guessed] or whole
-    if len(whole) > 1:
-        raise InputError(
-            f"{path}: {len(whole)} of its sheets could be the log. Pass --setting arrivals=NAME."
-        )
-    if not found:
-        raise InputError(f"{path}: no sheet has a header. Name the columns time, type or skills.")
-    return whole[0] if whole else max(found, key=lambda table: len(table.columns))

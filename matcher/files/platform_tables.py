@@ -6,10 +6,9 @@ from typing import Any
 import msgspec
 
 from matcher.errors import quoted
+from matcher.files.arrival_columns import ARRIVAL_GUESSES, OF_ARRIVALS
 from matcher.files.log_tables import LogTables
 from matcher.files.market.columns import (
-    EXCLUDE,
-    SKILL_HEADERS,
     TRAIT_COLUMNS,
     open_table,
     task_table,
@@ -23,39 +22,11 @@ from matcher.files.market.skill_cells import SkillCells, needed_skills
 from matcher.files.platform_log import DATES_FIX, LogBuilder, PlatformLog
 from matcher.files.tabular.cells import split_list
 from matcher.files.tabular.dates import Moments, Order
-from matcher.files.tabular.headers import MATRIX
 from matcher.files.tabular.sheets import Sheet
 from matcher.model import limits
 from matcher.model.events import Arrival, TaskClosed, TaskOpened
 from matcher.model.market import Task, WorkerType
 
-ARRIVAL_TIMES = {
-    "time": (
-        *("time", "timestamp", "datetime", "date time", "arrival time", "arrived at", "arrived"),
-        *("created at", "ts", "at", "when"),
-    ),
-    "date": ("date", "day"),
-}
-ARRIVAL_GUESSES = {
-    "time": (
-        "(submitted|submission|completion|completed|signed up|sign ?up|logged|check ?in|checked in)"
-        "( (at|on|date|time))?|(date|time) submitted|created( on)?|event time|time ?stamp",
-    ),
-    "skills": SKILL_HEADERS,
-}
-OF_ARRIVALS = {
-    **ARRIVAL_TIMES,
-    "id": ("id", "arrival id", "arrival"),
-    "worker": ("worker", "worker id", "name"),
-    "type": ("type", "worker type"),
-    "skills": ("skills", "skill"),
-    "capacity": ("capacity",),
-    "tasks": ("tasks",),
-    "exclude": EXCLUDE,
-    "assigned": ("assigned", "assigned to", "assigned tasks", "assigned task"),
-    MATRIX: (),
-    "market": ("market",),
-}
 _OF_TASKS = {
     "time": (
         *("time", "opened", "opened at", "posted", "posted at", "created", "created at"),

@@ -85,7 +85,7 @@ def understanding() -> Iterator[list[Understood]]:
         _understood.reset(token)
 
 
-def listed(names: Sequence[str], noun: str = "", most: int = 20) -> str:
+def listed(names: Sequence[str], noun: str = "", most: int = 50) -> str:
     """As in: the columns "a", "b" and 3 more."""
     shown = ", ".join(map(quoted, names[:most]))
     more = f" and {len(names) - most:,} more" * (len(names) > most)

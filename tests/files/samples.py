@@ -2,15 +2,20 @@
 
 import csv
 import io
+import logging
+import shutil
 from datetime import UTC, datetime
 
 import openpyxl
 import pytest
+from typer.testing import CliRunner
 
+from matcher.cli.main import build_app
 from matcher.errors import InputError
 from matcher.files.market.load import load_market
 from matcher.model.market import Market, Role, Task, WorkerType
 from matcher.model.traits import Bounds, Place
+from producers import cli as producers
 
 MARKET = Market(
     "shop",
@@ -89,6 +94,32 @@ def folder(parent, encoding="utf-8", **tables):
     for name, text in ({"tasks": TASKS, "workers": WORKERS} | tables).items():
         (path / f"{name}.csv").write_bytes(text.encode(encoding))
     return path
+
+
+def tables(parent, **texts):
+    """A folder of just these tables."""
+    path = parent / "fair"
+    shutil.rmtree(path, ignore_errors=True)
+    path.mkdir()
+    for name, text in texts.items():
+        (path / f"{name}.csv").write_text(text, encoding="utf-8")
+    return path
+
+
+def command(*arguments):
+    """Run one in this process, for its exit code, its output and its standard error."""
+    app = producers.build_app() if arguments[0] == "sample" else build_app()
+    # As in a process of its own, where warnings reach standard error for want of a handler.
+    log = logging.getLogger("matcher.files")
+    log.addHandler(logging.lastResort)
+    try:
+        result = CliRunner().invoke(app, list(map(str, arguments)))
+    finally:
+        log.removeHandler(logging.lastResort)
+    if isinstance(result.exception, InputError):
+        return 2, result.stdout, f"{result.stderr}{result.exception}"
+    assert not isinstance(result.exception, Exception), result.exception
+    return result.exit_code, result.stdout, result.stderr
 
 
 def workbook(parent, edit=None, **tables):

@@ -28,6 +28,7 @@ def test_a_new_market_passes_the_check(tmp_path):
         "ok": True,
         "problems": [],
         "warnings": [],
+        "unread": [],
         "market": "mine",
         "size": {"tasks": 3, "worker_types": 5, "edges": 7, "horizon": 20},
     }

@@ -85,8 +85,14 @@ def task_table(
     """The cells of a log's further columns are passed on as text."""
     needed = [["id"], ["skills"] if edition == 1 else ["value", "skills", "weight"]]
     wanted = {**_TASKS, **(of_log or {"exclude": (*EXCLUDE, "conflict", "pc conflicts")})}
-    newer = _NEWER_OF_TASKS if of_log else {**_NEWER_OF_TASKS, **_OFFLINE}
-    return open_table(sheet, edition, wanted, newer, needed, choices, _TASK_GUESSES)
+    newer = _NEWER_OF_TASKS if of_log else {**_NEWER_OF_TASKS, **_OFFLINE, "date": ()}
+    table = open_table(sheet, edition, wanted, newer, needed, choices, _TASK_GUESSES)
+    is_worthless = needed[1] in table.lacking() and "requires" in table.columns
+    if is_worthless and table.heading("requires") == "required skills":
+        # Edition 1 takes "required skills" for the skills, and the edition must not undo that.
+        table.columns["skills"] = table.columns.pop("requires")
+        table.match.guessed.append("skills")
+    return table
 
 
 def worker_table(sheet: Sheet, edition: Edition, choices: ColumnChoices) -> Table:

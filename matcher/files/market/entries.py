@@ -25,6 +25,9 @@ class Entries:
         self.entries: list[dict[str, Any]] = []
         self.number: dict[str, int] = {}
         self._rows: dict[tuple[int, str], int] = {}
+        self.repeats: str | None = None
+        """Whether the first or the last row of an id counts. Otherwise a repeat is refused."""
+        self.repeated: list[str] = []
         self._spellings: dict[str, str] = {}
         self._reader = RowReader(table, problems, skills, most)
         self._by_skill = self._reader.skills.is_one or table.columns.keys() >= {"skills", "weight"}
@@ -55,6 +58,13 @@ class Entries:
     def _add(self, row: int, cells: dict[str, str]) -> None:
         fields = self._reader.fields(row, cells)
         skills = fields.pop("skills", [])
+        if fields["id"] in self.number and not self._by_skill:
+            self.repeated.append(fields["id"])
+            if self.repeats == "last":
+                at = self.number[fields["id"]]
+                self.entries[at], self._rows[at, ""] = fields | {"skills": skills}, row
+            if self.repeats:
+                return
         at = self._entry(row, fields["id"], shared=self._by_skill)
         self._merge(at, "", self.entries[at], row, fields)
         self.entries[at].setdefault("skills", []).extend(skills)

@@ -1,10 +1,10 @@
-"""A worker's `rate` counts people, though in a roster it is more often what they are paid."""
+"""Where a roster's rows are not one person each: a `rate` that is pay, or a second sign-up."""
 
 import re
 
 from matcher.errors import quoted
 from matcher.files.market.entries import Entries
-from matcher.files.problems import remark
+from matcher.files.problems import listed, remark
 from matcher.files.tabular.headers import bare
 
 _OF_A_PERSON = re.compile(r"name|e ?mail|phone|mobile|currency|hour|pay|price|wage|salary|unit")
@@ -26,3 +26,21 @@ def remark_on_rates(workers: Entries) -> None:
         )
     else:
         table.notes.append(f"A rate says how many there are, so {said}.")
+
+
+def remark_on_repeats(workers: Entries) -> None:
+    if not workers.repeated:
+        return
+    name, whose = workers.table.sheet.name, listed(list(dict.fromkeys(workers.repeated)), most=5)
+    if workers.repeats:
+        remark(name, f"of the rows of {whose}, only the {workers.repeats} is read.")
+    else:
+        option = (
+            "pass --setting 'repeated workers=last', or "
+            * workers.table.choices.reading.has_options
+        )
+        remark(
+            name,
+            f"for people who signed up again, such as {whose}, {option}add the row "
+            "repeated workers,last to settings.",
+        )

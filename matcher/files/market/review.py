@@ -10,7 +10,7 @@ from matcher.eligibility.offline_graph import offline_graph
 from matcher.errors import InputError
 from matcher.files.market.doubts import doubts
 from matcher.files.market.load import read_market
-from matcher.files.problems import Understood, remarks, understanding
+from matcher.files.problems import Understood, Unread, remarks, understanding
 from matcher.files.reading import TableReading
 from matcher.model import validation
 from matcher.model.market import Market
@@ -36,20 +36,27 @@ class Review(Struct):
     market: str | None = None
     size: Size | None = None
     tables: list[Understood] = []
+    unread: list[str] = []
+    """Those of the warnings that name tables and columns which were not used."""
 
 
 def review(source: Path | str, now: float, reading: TableReading | None = None) -> Review:
-    with remarks(keep=True) as warnings, understanding() as tables:
+    graph, problems = None, []
+    with remarks(keep=True) as said, understanding() as tables:
         try:
             market = read_market(source, _rules, reading)
             graph = offline_graph(market)
         except InputError as error:
-            return Review(False, list(error.problems), warnings, tables=tables)
-    for kind in doubts(graph, now):
-        warnings += _first(kind)
-    horizon = market.horizon if market.workers else 0
-    size = Size(len(market.tasks), len(market.workers), len(graph.edge_task), horizon)
-    return Review(True, [], warnings, market.name, size, tables)
+            problems = list(error.problems)
+    unread = [str(text) for text in said if isinstance(text, Unread)]
+    found = Review(not problems, problems, list(map(str, said)), tables=tables, unread=unread)
+    if graph is not None:
+        for kind in doubts(graph, now):
+            found.warnings += _first(kind)
+        horizon = market.horizon if market.workers else 0
+        found.market = market.name
+        found.size = Size(len(market.tasks), len(market.workers), len(graph.edge_task), horizon)
+    return found
 
 
 def _rules(market: Market) -> Iterator[Problem]:

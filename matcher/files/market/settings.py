@@ -17,7 +17,7 @@ OF_A_LOG = ("tasks", "arrivals", "ticked", "unticked")
 NAMES = (
     *("market", "utility", "accept within", "window start", "window end", "window length"),
     *("edition", "cost per km", "worker limit", "max hold", "dates", "time zone"),
-    *("unscored eligible", "workers", *OF_A_LOG),
+    *("unscored eligible", "workers", "repeated workers", *OF_A_LOG),
     *("pairs", "pairs eligible", "pairs conflict"),
 )
 _COLUMNS = {"setting": ("setting", "key", "name"), "value": ("value",)}
@@ -55,6 +55,13 @@ class SettingsTable(dict[str, str]):
         choices = ColumnChoices(table, self.reading, stored, has_settings)
         self.reading.pending += [one for one in stored if one in choices.directives]
         return choices
+
+    def repeats(self) -> str | None:
+        """Which row counts for a worker who signed up twice."""
+        if (which := folded(self.get("repeated workers", ""))) in ("first", "last"):
+            return which
+        self._refuse("repeated workers", "Write first or last.")
+        return None
 
     def flag(self, name: str) -> bool | None:
         ticked = tick(self[name]) if name in self else None

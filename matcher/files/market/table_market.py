@@ -10,7 +10,7 @@ from matcher.files.market.columns import UPGRADE, task_table, worker_table
 from matcher.files.market.document import Rules, build_market
 from matcher.files.market.entries import Entries, TaskEntries
 from matcher.files.market.fixes import Source
-from matcher.files.market.headcounts import remark_on_rates
+from matcher.files.market.headcounts import remark_on_rates, remark_on_repeats
 from matcher.files.market.matrix import find_matrices, has_skills
 from matcher.files.market.pairs import open_pairs, read_pairs
 from matcher.files.market.row_reader import utility_name
@@ -110,7 +110,9 @@ class _MarketReader:
         self._skills.infer([tasks.survey, workers.survey])
         tasks.read()
         self._skills.learn(tasks.skills())
+        workers.repeats = self._settings.repeats()
         workers.read()
+        remark_on_repeats(workers)
         add_task_conflicts(tasks, workers)
         remark_on_rates(workers)
         gone = tasks.table.left_out - tasks.number.keys()

@@ -42,7 +42,7 @@ _USES = {
 def missing_columns(table: "Table") -> list[str]:
     place = table.place(table.header.row)
     found: list[str] = []
-    headers = listed([cell for cell in table.header.cells if cell.strip()], most=40)
+    headers = listed([cell for cell in table.header.cells if cell.strip()])
     for group in table.lacking():
         field = next((name for name in group if name in _LIKELY_IF_NEEDED), group[0])
         header = _likely(table, field, table.others(), _LIKELY_IF_NEEDED) or "HEADER"
@@ -94,6 +94,8 @@ def _advice(table: "Table", others: Sequence[str]) -> str:
             use = use.replace(" it ", f" {quoted(header)} ") if is_one_of_many else use
             advice.append(f"{use}, {how}.")
             others = [other for other in others if other != header]
+    if status := next((other for other in others if bare(other) == "status"), None):
+        advice.append(f"To leave out rows by status, {choices.how('skip', f'{status}=VALUE')}.")
     if advice:
         return " ".join(advice[:3])
     one, header = ("one", "HEADER") if is_one_of_many else ("it", others[0])

@@ -1,36 +1,24 @@
-"""Dates and times in their usual spellings."""
+"""Columns of dates and times, in which one cell may settle what another means."""
 
 import math
 import re
 from array import array
 from collections.abc import Callable, Sequence
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from functools import lru_cache
+from datetime import UTC, datetime, timedelta, tzinfo
 from typing import Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from matcher.errors import InputError, quoted
 from matcher.files.problems import Problems
+from matcher.files.tabular.date_spellings import readings, since_1970, without_letters
 from matcher.model import limits
 
 Order = Literal["day-first", "month-first"]
 
-_MONTHS = (
-    *("january", "february", "march", "april", "may", "june"),
-    *("july", "august", "september", "october", "november", "december"),
-)
-_CLOCK = re.compile(
-    r"(?:t|,? (?:at )?)(?P<hour>\d\d?)(?=:| ?[ap]\.?m)(?::(?P<minute>\d\d))?"
-    r"(?::(?P<second>\d\d(?:[.,]\d+)?))? ?(?:(?P<half>[ap])\.?m\.?)?"
-    r" ?(?P<utc>z|utc|gmt)? ?(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
-)
-_WEEKDAY = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
-_DATE_PARTS = re.compile(r"(?<=\d)(?:st|nd|rd|th)\b|[ ,./年月日-]+")
 _NUMBER = re.compile(r"\d{1,19}([.,]\d+)?(e\+?\d\d?)?", re.I)
 _SERIAL_DAYS = (20_000, 80_000)  # the years 1954 to 2119
 _SERIAL_ZERO = datetime(1899, 12, 30)
 _FIX = "Write a time such as 2030-05-17 09:00, with an offset such as +02:00 if it needs one."
-_LETTERS = re.compile(r"(.*(?:\d|[ap]\.?m\.?)) \(?([a-z]{1,4}t|msk)\)?( \d{4})?", re.I)
 _TIME_OF_DAY = re.compile(r"\d\d?(:\d\d){1,2} ?([ap]\.?m\.?)?|\d\d? ?[ap]\.?m\.?", re.I)
 
 
@@ -62,7 +50,7 @@ class Moments:
             if _from_count(day_first) > limits.MAX_SECONDS:
                 day_first = month_first = math.nan
         else:
-            day_first, month_first = _readings(text, self._zone)
+            day_first, month_first = readings(text, self._zone)
         if math.isnan(day_first) and math.isnan(month_first):
             self._refuse(row, name, text)
         elif day_first != month_first:
@@ -96,8 +84,8 @@ class Moments:
         return times
 
     def _refuse(self, row: int, name: str, text: str) -> None:
-        fix, lettered = _FIX, _lettered(text)
-        if lettered and not all(map(math.isnan, _readings(lettered[0], self._zone))):
+        fix, lettered = _FIX, without_letters(text)
+        if lettered and not all(map(math.isnan, readings(lettered[0], self._zone))):
             if lettered[1] in self._examples:
                 return
             self._examples[lettered[1]] = row, text
@@ -111,7 +99,7 @@ class Moments:
     def _meaning(self, numbers: list[float]) -> Callable[[float], float]:
         """What bare numbers stand for: a spreadsheet's days, 20300517, or a count since 1970."""
         if all(_SERIAL_DAYS[0] <= number <= _SERIAL_DAYS[1] for number in numbers):
-            return lambda days: _since_1970(
+            return lambda days: since_1970(
                 _SERIAL_ZERO + timedelta(seconds=round(days * 86_400)), self._zone
             )
         if not any(math.isnan(_from_digits(number, self._zone)) for number in numbers):
@@ -140,110 +128,11 @@ def find_zone(name: str, place: str) -> tzinfo:
         ) from None
 
 
-def _readings(text: str, zone: tzinfo) -> tuple[float, float]:
-    """What `text` means if days come first, and if months do. NaN where it means nothing."""
-    if len(text) > 100:
-        return math.nan, math.nan
-    try:
-        seconds = _since_1970(datetime.fromisoformat(text), zone)
-    except ValueError:
-        text = " ".join(text.casefold().split())
-    else:
-        return seconds, seconds
-    if lettered := _lettered(text):
-        one, other = _readings(lettered[0], UTC)
-        return _by_letters(one, lettered[1], zone), _by_letters(other, lettered[1], zone)
-    if weekday := _WEEKDAY.match(text):
-        text = text[weekday.end() :]
-    clock = _CLOCK.search(text)
-    if clock:
-        text = f"{text[: clock.start()]} {text[clock.end() :]}"
-    day_first, month_first = _days(text)
-    seconds = _seconds(day_first, clock, zone)
-    return seconds, seconds if month_first == day_first else _seconds(month_first, clock, zone)
-
-
-def _lettered(text: str) -> tuple[str, str] | None:
-    """A time without the letters of its zone, and those letters."""
-    found = _LETTERS.fullmatch(" ".join(text.split())) if len(text) <= 100 else None
-    clock = _CLOCK.search(found[1].casefold()) if found else None
-    if not found or not clock or clock["utc"] or clock["sign"] or found[2].upper() == "GMT":
-        return None
-    if any(month.startswith(found[2].casefold()) for month in _MONTHS):  # 9:00 17 Oct 2030
-        return None
-    return found[1] + (found[3] or ""), found[2].upper()
-
-
-def _by_letters(clock: float, letters: str, zone: tzinfo) -> float:
-    """`clock` is the time as if in UTC. Letters alone are no guide: CST lies in three continents.
-
-    Some exports write EST all year, so the zone's other season counts too, with its own offset.
-    """
-    if math.isnan(clock):
-        return clock
-    shown = datetime.fromtimestamp(clock, UTC).replace(tzinfo=zone)
-    for moment in (shown, shown.replace(month=1, day=15), shown.replace(month=7, day=15)):
-        name = moment.tzname() or ""
-        if letters in (name, re.sub("^([ECMP])[SD]T$", r"\1T", name)):
-            return clock - (moment.utcoffset() or timedelta()).total_seconds()
-    return math.nan
-
-
-@lru_cache(maxsize=4096)
-def _days(text: str) -> tuple[datetime | None, datetime | None]:
-    parts = [part for part in _DATE_PARTS.split(text) if part]
-    if len(parts) != 3:
-        return None, None
-    first, second, third = parts
-    if len(first) == 4 and first.isdigit():
-        day = _day(first, second, third)
-    elif first.isalpha():
-        day = _day(third, first, second)
-    elif second.isalpha():
-        day = _day(third, second, first)
-    else:
-        return _day(third, second, first), _day(third, first, second)
-    return day, day
-
-
-def _day(year: str, month: str, day: str) -> datetime | None:
-    named = [n for n, name in enumerate(_MONTHS, 1) if len(month) > 2 and name.startswith(month)]
-    try:
-        century = 2000 if len(year) == 2 else 0
-        return datetime(century + int(year), named[0] if named else int(month), int(day))
-    except (ValueError, OverflowError):
-        return None
-
-
-def _seconds(day: datetime | None, clock: re.Match[str] | None, zone: tzinfo) -> float:
-    try:
-        return _since_1970(_at(day, clock) if clock else day, zone) if day else math.nan
-    except (ValueError, OverflowError):
-        return math.nan
-
-
-def _at(day: datetime, clock: re.Match[str]) -> datetime:
-    hour, second = int(clock["hour"]), float((clock["second"] or "0").replace(",", "."))
-    if clock["half"] and hour <= 12:
-        hour = hour % 12 + 12 * (clock["half"] == "p")
-    minute, micro = int(clock["minute"] or 0), int(second % 1 * 1e6)
-    moment = datetime(day.year, day.month, day.day, hour, minute, int(second), micro)
-    if not (clock["utc"] or clock["sign"]):
-        return moment
-    offset = timedelta(hours=int(clock["hours"] or 0), minutes=int(clock["minutes"] or 0))
-    return moment.replace(tzinfo=timezone(-offset if clock["sign"] == "-" else offset))
-
-
-def _since_1970(moment: datetime, zone: tzinfo) -> float:
-    seconds = (moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp()
-    return seconds if 0 <= seconds <= limits.MAX_SECONDS else math.nan
-
-
 def _from_digits(number: float, zone: tzinfo) -> float:
     digits = f"{number:.0f}"
     if len(digits) not in (8, 12, 14) or not digits.startswith("20"):
         return math.nan
-    return _readings(f"{digits[:8]}T{digits[8:] or '00'}", zone)[0]
+    return readings(f"{digits[:8]}T{digits[8:] or '00'}", zone)[0]
 
 
 def _from_count(count: float) -> float:

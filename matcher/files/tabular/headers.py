@@ -83,7 +83,7 @@ class HeaderMatch:
         header = one.text.partition("=")[0] if one.key in FILTERS else one.text
         meant = closest(folded(header), tuple(self.headings))
         fix = f" Did you mean {quoted(self.cells[self.headings.index(meant)])}?" if meant else ""
-        found = listed([cell for cell in self.cells if cell.strip()], most=40)
+        found = listed([cell for cell in self.cells if cell.strip()])
         return f"{place} has no column {quoted(header)} to use. Its headers are {found}.{fix}"
 
     def _field(self, one: Directive) -> str:

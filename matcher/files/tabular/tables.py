@@ -10,8 +10,9 @@ from matcher.files.reading import ColumnChoices, TableReading
 from matcher.files.tabular.accounts import account, missing_columns
 from matcher.files.tabular.cells import NEXT_CELL, StoredNumber, folded
 from matcher.files.tabular.filters import RowFilter, is_kept
-from matcher.files.tabular.headers import LISTS, Columns, HeaderMatch
-from matcher.files.tabular.sheets import NO_VALUE, Header, Sheet
+from matcher.files.tabular.header_row import find_header
+from matcher.files.tabular.headers import LISTS, Columns
+from matcher.files.tabular.sheets import NO_VALUE, Sheet
 
 _BROKEN = {"#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", NO_VALUE}
 _TOTALS = {"total", "totals", "grand total", "sum"}
@@ -35,7 +36,7 @@ class Table:
     ) -> None:
         self.sheet, self.wanted, self.needed = sheet, wanted, list(needed)
         self.choices = choices or ColumnChoices("", TableReading(), has_settings=False)
-        self.header, self.match = self._find_header(guesses or {})
+        self.header, self.match = find_header(sheet, wanted, needed, self.choices, guesses or {})
         self.columns = {field: columns[0] for field, columns in self.match.fields.items()}
         """The first column of each field."""
         self.mapped = self.match.mapped
@@ -127,38 +128,6 @@ class Table:
                 self.unnamed.update(at for at in nameless if _cell(cells, at))
             self.kept += 1
             yield row, values
-
-    def _find_header(self, guesses: Columns) -> tuple[Header, HeaderMatch]:
-        """The first row that has all it needs, or else the one that comes nearest."""
-        tried: list[tuple[Header, HeaderMatch]] = []
-        for header in self.sheet.headers():
-            match = HeaderMatch(header.cells, self.wanted, self.choices)
-            is_whole = self._met(match) == len(self.needed)
-            for field, patterns in guesses.items():
-                group = next((group for group in self.needed if field in group), [field])
-                if match.fields.keys().isdisjoint(group):
-                    match.guess(field, patterns)
-            if is_whole:
-                return header, match
-            tried.append((header, match))
-        if not tried:
-            groups = ", ".join(" or ".join(group) for group in self.needed)
-            raise InputError(f"{self.sheet.name}: it is empty. Start it with the header {groups}.")
-        # Below the first wide row lies data, in which a word such as "volunteer" names no column.
-        widths = [sum(map(bool, match.headings)) for _, match in tried]
-        wide = min(max(widths), max(2, max(widths) // 2))
-        top = next(h.row for (h, _), width in zip(tried, widths, strict=True) if width >= wide)
-
-        def fit(at: int) -> tuple[int, ...]:
-            header, match = tried[at]
-            met, sure = self._met(match), len(match.fields) - len(match.guessed)
-            counts = met > 1 or header.row == top or (sure and header.row > top)
-            return met if counts else 0, sure if counts else 0, header.row == top, widths[at]
-
-        return tried[max(range(len(tried)), key=fit)]
-
-    def _met(self, match: HeaderMatch) -> int:
-        return sum(not match.fields.keys().isdisjoint(group) for group in self.needed)
 
     def _joined(self, cells: Sequence[str], field: str) -> str:
         columns = self.columns_of(field) if field in self.columns else ()

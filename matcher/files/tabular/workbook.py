@@ -36,7 +36,7 @@ class WorkbookSheet:
     def headers(self) -> Iterator[Header]:
         for row, cells in enumerate(islice(self._read(1, limits.MAX_COLUMNS), HEADER_WITHIN), 1):
             if filled := [at for at, cell in enumerate(cells) if cell.strip()]:
-                yield Header(row, cells[: filled[-1] + 1])
+                yield Header(row, list(map(str, cells[: filled[-1] + 1])))
 
     def rows(self, header: Header) -> Iterator[Sequence[str]]:
         return self._read(header.row + 1, len(header.cells))
