@@ -4,7 +4,7 @@ WORKDIR /source
 COPY pyproject.toml README.md ./
 COPY matcher matcher
 COPY producers producers
-RUN python -m venv /opt/matcher && /opt/matcher/bin/pip install --no-cache-dir .
+RUN python -m venv /opt/matcher && /opt/matcher/bin/pip install --no-cache-dir ".[registry]"
 
 FROM python:3.12-slim
 RUN useradd --uid 10001 --create-home matcher

@@ -1,4 +1,4 @@
-"""Writes the JSON Schemas in this folder from the code: python -m schemas.generate"""
+"""Writes the schemas in this folder from the code: python -m schemas.generate"""
 
 import json
 from pathlib import Path
@@ -9,6 +9,7 @@ import msgspec
 from matcher.kafka.dead_letters import DeadLetter
 from matcher.model import events
 from matcher.model.market import Market
+from schemas import avro, protobuf
 
 FOLDER = Path(__file__).parent
 SUBJECTS = {
@@ -48,6 +49,14 @@ def text(value, margin=""):
     return f"{line[0]}\n" + ",\n".join(items) + f"\n{margin}{line[-1]}"
 
 
+def files():
+    return {
+        **{f"{subject}.schema.json": text(schema(subject)) + "\n" for subject in SUBJECTS},
+        "event.avsc": text(avro.schema()) + "\n",
+        "event.proto": protobuf.schema(),
+    }
+
+
 if __name__ == "__main__":
-    for subject in SUBJECTS:
-        (FOLDER / f"{subject}.schema.json").write_text(text(schema(subject)) + "\n")
+    for name, content in files().items():
+        (FOLDER / name).write_text(content)

@@ -21,7 +21,14 @@ def kafka():
     runtime()
 
 
+def registry():
+    from tests.real_registry import registry_jar
+
+    registry_jar()
+
+
 if __name__ == "__main__":
     with ProcessPoolExecutor(3) as pool:
-        for step in [pool.submit(step) for step in (node_kernels, planner_kernels, kafka)]:
+        steps = node_kernels, planner_kernels, kafka, registry
+        for step in [pool.submit(step) for step in steps]:
             step.result()

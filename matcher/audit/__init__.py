@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Callable
 from contextlib import AbstractContextManager, AsyncExitStack
 from functools import partial
+from typing import TYPE_CHECKING
 
 from aiokafka.errors import KafkaError
 
@@ -20,6 +21,9 @@ from matcher.model.plan import Plan
 from matcher.store.plan_topic import open_plans
 from matcher.store.state_reader import read_state
 
+if TYPE_CHECKING:
+    from matcher.kafka.registry.schemas import Schemas
+
 Advance = Callable[[int], None]
 Progress = Callable[[str, int], AbstractContextManager[Advance]]
 
@@ -27,11 +31,16 @@ _BRIEFLY = 1.0
 _TRANSACTION_TIMEOUT = 75.0  # a node's own, and the broker's delay in acting on it
 
 
-def audit(connection: Connection, progress: Progress, note: Callable[[str], None]) -> Findings:
+def audit(
+    connection: Connection,
+    progress: Progress,
+    note: Callable[[str], None],
+    schemas: "Schemas | None" = None,
+) -> Findings:
     with asyncio.Runner() as runner:
         clients = AsyncExitStack()
         try:
-            session = _Session(connection, runner, progress)
+            session = _Session(connection, runner, progress, schemas)
             runner.run(session.open(clients, note))
             findings, view = session.check(_BRIEFLY)
             if findings.broken and view.unsettled:
@@ -49,8 +58,15 @@ def audit(connection: Connection, progress: Progress, note: Callable[[str], None
 class _Session:
     """The checks are plain loops. The event loop runs only while they wait for Kafka."""
 
-    def __init__(self, connection: Connection, runner: asyncio.Runner, progress: Progress) -> None:
+    def __init__(
+        self,
+        connection: Connection,
+        runner: asyncio.Runner,
+        progress: Progress,
+        schemas: "Schemas | None",
+    ) -> None:
         self._connection, self._runner, self._progress = connection, runner, progress
+        self._schemas = schemas
 
     async def open(self, clients: AsyncExitStack, note: Callable[[str], None]) -> None:
         connection = self._connection
@@ -79,7 +95,7 @@ class _Session:
                 # A correction comes after its events, so finding them takes a pass of its own.
                 times = TimesUsed(self._log(view, topics.events, number, lambda _: None).records)
                 partition = Partition(number, topics.partitions, stored, times, *logs)
-                Walk(partition, self._find_plan, forwards, findings).run()
+                Walk(partition, self._find_plan, forwards, findings, self._schemas).run()
                 if partition.events.first:
                     partial_reads.add(number)
         forwards.check(topics.events, partial_reads, findings)

@@ -1,22 +1,26 @@
 """Walks one partition's events, and finds the one outcome of each."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from matcher.audit.findings import Findings
 from matcher.audit.market_check import MarketCheck, Written
 from matcher.audit.market_checks import FindPlan, MarketChecks
 from matcher.audit.outputs import Assignments, Forwards, PartitionLog, read_letters
 from matcher.audit.partial_history import PartialHistory
-from matcher.audit.readings import AsRead, was_beyond_node
+from matcher.audit.readings import AsRead, event_value, was_beyond_node
 from matcher.audit.served_ids import FORGOTTEN_IDS, PROMISED_IDS, ServedIds
 from matcher.audit.times_used import TimesUsed
 from matcher.errors import quoted
-from matcher.kafka.dead_letters import EventPlace, origin_of
+from matcher.kafka.dead_letters import EventPlace, Refusal, origin_of
 from matcher.kafka.record_batches import Incoming
 from matcher.kafka.topics import home_partition
 from matcher.model.event_reader import read_newest
 from matcher.model.events import Arrival, Decision, Event, Rejection, Tick
 from matcher.store.state_records import StoredPartition
+
+if TYPE_CHECKING:
+    from matcher.kafka.registry.schemas import Schemas
 
 # What a node may answer to any event. None of them reaches the market, or moves its time.
 _NEVER_SERVED = ("future_timestamp", "engine_failed", "market_set_aside")
@@ -35,8 +39,14 @@ class Partition:
 
 class Walk:
     def __init__(
-        self, partition: Partition, find_plan: FindPlan, forwards: Forwards, findings: Findings
+        self,
+        partition: Partition,
+        find_plan: FindPlan,
+        forwards: Forwards,
+        findings: Findings,
+        schemas: "Schemas | None" = None,
     ) -> None:
+        self._schemas = schemas
         self._partition, self._forwards, self._findings = partition, forwards, findings
         self._events, self._checkpoint = partition.events, partition.stored.checkpoint
         logs = partition.events, partition.assignments, partition.letters
@@ -84,10 +94,19 @@ class Walk:
             outcomes["dead_letters"] += 1
         if error in ("engine_failed", "market_set_aside"):
             self._findings.unchecked[f"whether a node was right to answer {error}"] += 1
-        if letter and was_beyond_node(record.value, letter):
+        if letter and was_beyond_node(record, letter):
+            return
+        value = event_value(record, self._schemas, error, unsure, self._events)
+        if isinstance(value, Refusal):
+            if value.error == "unknown_schema" or self._schemas is None:
+                self._findings.unchecked["events whose schemas are not at hand"] += 1
+            elif unsure:
+                self._give_up()
+            elif error != value.error:
+                self._flag(record, "it does not fit its schema, but has no such dead letter")
             return
         try:
-            event, edition = read_newest(record.value)
+            event, edition = read_newest(value)
         except Exception:  # as it did in the node
             if error != "engine_failed" and not unsure:
                 self._flag(record, "reading it fails, but it has no such dead letter")
@@ -98,7 +117,7 @@ class Walk:
             elif error not in (event.error, "corrupt_batch"):
                 self._flag(record, f"it is unreadable ({event.error}), but has no such dead letter")
             return
-        read = AsRead(record.value, event, edition)
+        read = AsRead(value, event, edition)
         if read.stopped_older_node(letter):
             return
         home = home_partition(event.market, self._partition.count)

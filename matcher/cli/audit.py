@@ -7,15 +7,23 @@ import typer
 
 from matcher.cli.kafka import with_connection
 from matcher.cli.options import AsJson, Utilities, register_utilities
+from matcher.cli.registry import with_registry
 from matcher.terminal import note, print_json, progress, say
 
 if TYPE_CHECKING:
     from matcher.audit.findings import Findings
     from matcher.kafka.connection import Connection
+    from matcher.kafka.registry.schemas import Schemas
 
 
 @with_connection
-def command(connection: "Connection", utility: Utilities = None, as_json: AsJson = False) -> None:
+@with_registry
+def command(
+    connection: "Connection",
+    schemas: "Schemas | None",
+    utility: Utilities = None,
+    as_json: AsJson = False,
+) -> None:
     """Verify that the log loses, doubles and overfills nothing.
 
     It only reads, so it is safe beside running nodes. It exits with 1 on a violation.
@@ -25,7 +33,7 @@ def command(connection: "Connection", utility: Utilities = None, as_json: AsJson
 
     register_utilities(utility)
     gc.disable()  # the audit makes no cycles, and would have its millions of seats scanned for them
-    findings = audit(connection, progress, note)
+    findings = audit(connection, progress, note, schemas)
     outcomes = {name: findings.outcomes[name] for name in get_args(Outcome)}
     if as_json:
         print_json(

@@ -9,10 +9,12 @@ import typer
 
 from matcher.cli.kafka import Partitions, ReplicationFactor, interrupt_on_sigterm, with_connection
 from matcher.cli.options import Utilities, register_utilities
+from matcher.cli.registry import with_registry
 from matcher.errors import InputError, MatcherError
 
 if TYPE_CHECKING:
     from matcher.kafka.connection import Connection
+    from matcher.kafka.registry.schemas import Schemas
 
 
 class LogFormat(StrEnum):
@@ -21,8 +23,10 @@ class LogFormat(StrEnum):
 
 
 @with_connection
+@with_registry
 def command(
     connection: "Connection",
+    schemas: "Schemas | None",
     metrics_port: Annotated[
         int,
         typer.Option(min=0, max=65535, help="Port of /metrics, /healthz and /readyz. 0 picks one."),
@@ -60,6 +64,7 @@ def command(
         node = Node(
             connection,
             NodeSettings(partitions, replication_factor, max_skew, session_timeout, standby),
+            schemas,
         )
         try:
             with serve_probes(node, metrics_host, metrics_port) as port:

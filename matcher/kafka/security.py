@@ -38,26 +38,34 @@ class OAuthOptions:
 
 
 def tls_context(
-    ca: Path | None, cert: Path | None, key: Path | None, environment: Mapping[str, str]
+    ca: Path | None,
+    cert: Path | None,
+    key: Path | None,
+    environment: Mapping[str, str],
+    flag: str = "--tls",
 ) -> ssl.SSLContext:
-    """Always verifies the broker's certificate and name: against `ca`, or the system's store."""
+    """Always verifies the server's certificate and name: against `ca`, or the system's store.
+
+    The files' options begin with `flag`.
+    """
     if key and not cert:
-        raise InputError("--tls-key is given alone. Add the certificate with --tls-cert.")
-    for flag, path in (("--tls-ca", ca), ("--tls-cert", cert), ("--tls-key", key)):
+        raise InputError(f"{flag}-key is given alone. Add the certificate with {flag}-cert.")
+    for name, path in (("ca", ca), ("cert", cert), ("key", key)):
         if path and not path.exists():
-            raise InputError(f"{flag}: {path} does not exist. Correct the path.")
+            raise InputError(f"{flag}-{name}: {path} does not exist. Correct the path.")
     try:
         context = ssl.create_default_context(cafile=ca)
     except OSError:
-        raise InputError(f"--tls-ca: {ca} has no readable certificate. Give a PEM file.") from None
+        raise InputError(f"{flag}-ca: {ca} has no readable certificate. Give a PEM file.") from None
     if cert:
+        variable = f"MATCHER_{flag[2:].replace('-', '_').upper()}_KEY_PASSWORD"
         try:
             # Given no passphrase at all, OpenSSL would prompt for one.
-            context.load_cert_chain(cert, key, environment.get("MATCHER_TLS_KEY_PASSWORD", ""))
+            context.load_cert_chain(cert, key, environment.get(variable, ""))
         except (OSError, ValueError):
             raise InputError(
-                f"--tls-cert: {cert} cannot be used with the key in {key or cert}. Give a matching "
-                "pair of PEM files, and any passphrase in MATCHER_TLS_KEY_PASSWORD."
+                f"{flag}-cert: {cert} cannot be used with the key in {key or cert}. Give a "
+                f"matching pair of PEM files, and any passphrase in {variable}."
             ) from None
     return context
 

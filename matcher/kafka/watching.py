@@ -1,7 +1,8 @@
 """Following what the nodes write, and putting it in words."""
 
 import asyncio
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncGenerator, Iterable
+from contextlib import aclosing
 from typing import Any
 
 import msgspec
@@ -43,30 +44,43 @@ _WHY: dict[Reason | ReleaseReason | WaitEnd | None, str] = {
 
 
 async def follow(
-    connection: Connection, from_start: bool
+    connection: Connection, from_start: bool, to_end: bool = False
 ) -> AsyncGenerator[Record | DeadLetter, None]:
-    """Committed records without end, from each partition's last few unless `from_start`."""
+    """Committed records, from each partition's last few unless `from_start`."""
     topics = await find_topics(connection)
     decoders: dict[str, msgspec.json.Decoder[Any]] = {
         topics.assignments: msgspec.json.Decoder(Record),
         topics.dead_letters: msgspec.json.Decoder(DeadLetter),
     }
-    partitions = [TopicPartition(t, n) for t in decoders for n in range(topics.partitions)]
+    async with aclosing(
+        committed(connection, decoders, topics.partitions, from_start, to_end)
+    ) as records:
+        async for record in records:
+            try:
+                yield decoders[record.topic].decode(record.value or b"")
+            except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
+                continue  # no node wrote it, and the audit says so
+
+
+async def committed(
+    connection: Connection, topics: Iterable[str], count: int, from_start: bool, to_end: bool
+) -> AsyncGenerator[Any, None]:
+    """aiokafka's records, of topics that have `count` partitions each."""
+    partitions = [TopicPartition(t, n) for t in topics for n in range(count)]
     # A reply that would pass a quota comes back empty, so large fetches might never succeed.
     async with started(connection.consumer(fetch_max_bytes=_FETCH_BYTES)) as consumer:
         consumer.assign(partitions)
         async with asyncio.timeout(REQUEST_SECONDS):
             firsts = await consumer.beginning_offsets(partitions)
-            ends = firsts if from_start else await consumer.end_offsets(partitions)
+            ends = firsts if from_start and not to_end else await consumer.end_offsets(partitions)
         for partition in partitions:
-            consumer.seek(partition, max(firsts[partition], ends[partition] - _RECENT_OFFSETS))
-        while True:
-            for partition, records in (await consumer.getmany(timeout_ms=1000)).items():
+            recent = 0 if from_start else ends[partition] - _RECENT_OFFSETS
+            consumer.seek(partition, max(firsts[partition], recent))
+        while not to_end or any([await consumer.position(p) < ends[p] for p in partitions]):
+            for partition, records in (await consumer.getmany(timeout_ms=200)).items():
                 for record in records:
-                    try:
-                        yield decoders[partition.topic].decode(record.value or b"")
-                    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
-                        continue  # no node wrote it, and the audit says so
+                    if not to_end or record.offset < ends[partition]:
+                        yield record
 
 
 def in_words(record: Record) -> str:

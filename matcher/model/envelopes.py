@@ -24,7 +24,7 @@ _TWICE = (
     "The JSON is encoded twice, so the event is a string. Serialize it once. In Kafka Connect, "
     "use StringConverter for text that is JSON already."
 )
-_FRAMED = (
+NEEDS_REGISTRY = (
     "The record has Schema Registry's framing around something that is not JSON. For Avro or "
     "Protobuf, start the nodes with --schema-registry URL, and resend."
 )
@@ -93,7 +93,7 @@ def with_id(value: bytes, event_id: Raw | str) -> bytes:
 def wrapper_advice(value: bytes) -> str | None:
     """For what `unwrapped` leaves and is no event: which wrapper it is, and the way out."""
     if is_framed(value):
-        return _FRAMED
+        return NEEDS_REGISTRY
     if (fields := _object(value)) is None:
         if _holds_json(value):
             return _TWICE

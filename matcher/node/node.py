@@ -7,7 +7,7 @@ from collections.abc import Awaitable, Callable, Coroutine
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from aiokafka import errors
 
@@ -33,6 +33,9 @@ from matcher.node.upkeep import keep_running, watch_topics
 from matcher.node.watchdog import start_watchdog
 from matcher.store.state_reader import partitions_recorded
 
+if TYPE_CHECKING:
+    from matcher.kafka.registry.schemas import Schemas
+
 _STUCK_SECONDS = 120
 _LEAVE_SECONDS = 3
 _NOT_JOINED = (
@@ -52,9 +55,11 @@ class NodeSettings:
 
 
 class Node:
-    def __init__(self, connection: Connection, settings: NodeSettings) -> None:
+    def __init__(
+        self, connection: Connection, settings: NodeSettings, schemas: "Schemas | None" = None
+    ) -> None:
         self.metrics, self.progress = Metrics(), PartitionProgress()
-        self._connection, self._settings = connection, settings
+        self._connection, self._settings, self._schemas = connection, settings, schemas
         self._loop: asyncio.AbstractEventLoop | None = None
         self._shared: Shared | None = None
         self._partitions: dict[int, asyncio.Task[None]] = {}
@@ -74,7 +79,7 @@ class Node:
         self._keep_running(shared, Job("Following plans"), plan_cache.follow)
         self._start(plan_cache.stand_by(self._partitions, self._settings.standby_bytes))
         group = self._connection.prefix
-        ticks = partial(keep_time, topics=shared.topics, group=group, loops=self._loops)
+        ticks = partial(keep_time, shared=shared, group=group, loops=self._loops)
         self._keep_running(shared, Job("Writing ticks"), ticks)
         watch = partial(watch_topics, topics=shared.topics, jobs=self.progress.partitions)
         self._keep_running(shared, Job("Watching the topics"), watch)
@@ -127,6 +132,7 @@ class Node:
             PlanCache(topics, self._refused),
             self.metrics,
             TimeRules(settings.max_skew),
+            self._schemas,
         )
 
     def _refused(self, line: str) -> None:

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,9 +18,13 @@ from matcher.kafka.record_batches import Outgoing, now_ms, pack
 from matcher.kafka.threads import in_thread
 from matcher.kafka.times import tick
 from matcher.kafka.topics import Topics
+from matcher.kafka.translation import translate
 from matcher.node.intake import read_events
 from matcher.node.logging import log
-from matcher.node.partition_loop import PartitionLoop
+from matcher.node.partition_loop import PartitionLoop, Shared
+
+if TYPE_CHECKING:
+    from matcher.kafka.registry.schemas import Schemas
 
 STUCK_SECONDS = 3.0
 UNREADABLE_SECONDS = 30.0
@@ -28,10 +33,13 @@ _ASKING_SECONDS = 2
 
 
 async def keep_time(
-    link: Link, topics: Topics, group: str, loops: Mapping[int, PartitionLoop]
+    link: Link, shared: Shared, group: str, loops: Mapping[int, PartitionLoop]
 ) -> None:
     """A tick only says what time it is, so a spare or stale one does no harm."""
-    backlogs = [_Backlog(link, topics, number) for number in range(topics.partitions)]
+    topics = shared.topics
+    backlogs = [
+        _Backlog(link, topics, shared.schemas, number) for number in range(topics.partitions)
+    ]
     while True:
         await asyncio.sleep(_PAUSE)
         now = now_ms()
@@ -80,6 +88,7 @@ class _Backlog:
 
     link: Link
     topics: Topics
+    schemas: "Schemas | None"
     number: int
     stuck: bool = False
     accepting: dict[str, int] = field(default_factory=dict)
@@ -136,13 +145,19 @@ class _Backlog:
             batch = read_values(await self.link.fetch(target, self._read), self._read)
             if batch.next == self._read:  # behind an open transaction
                 return False
-            self.accepting |= await in_thread(partial(_acceptances, batch))
+            batch, waiting, _ = await translate(batch, self.schemas, skip=True)
+            self.accepting |= await in_thread(partial(_acceptances, batch, waiting))
             self._read = batch.next
         return True
 
 
-def _acceptances(batch: FlatBatch) -> dict[str, int]:
+def _acceptances(batch: FlatBatch, waiting: list[int]) -> dict[str, int]:
+    """A record that is `waiting` for its schema may be one, in the market that is its key."""
+    keys = ((batch.record(at).key or b"").decode(errors="replace") for at in waiting)
+    possible = dict(zip(keys, batch.offsets[waiting].tolist(), strict=True))
     events, _ = read_events(batch)
     found = events[np.flatnonzero(events.kinds == ACCEPTANCE)]
     markets = map(events.markets.__getitem__, found.market_numbers.tolist())
-    return dict(zip(markets, batch.offsets[found.sources].tolist(), strict=True))
+    for market, offset in zip(markets, batch.offsets[found.sources].tolist(), strict=True):
+        possible[market] = max(offset, possible.get(market, 0))
+    return possible

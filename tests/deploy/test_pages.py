@@ -29,6 +29,12 @@ def test_the_committed_schemas_are_those_of_the_code(name):
     )
 
 
+@pytest.mark.parametrize("name", ["event.avsc", "event.proto"])
+def test_the_committed_avro_and_protobuf_files_are_those_of_the_code(name):
+    committed = (generate.FOLDER / name).read_text()
+    assert committed == generate.files()[name], "Run python -m schemas.generate"
+
+
 def test_the_market_schema_takes_the_examples_and_marks_a_misspelt_field():
     for name in example_names():
         market = json.loads((EXAMPLES / f"{name}.json").read_text())

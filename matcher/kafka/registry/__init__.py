@@ -1,0 +1,1 @@
+"""Events in Avro, Protobuf and JSON Schema, whose schemas are in a Schema Registry."""
