@@ -43,7 +43,8 @@ bench-quality: .venv/.broker
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
+.venv/.dev .venv/.bench: EXTRAS := ,registry
 .venv/.%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[broker,$*]"
+	$(BIN)/python -m pip install --quiet --editable ".[broker,$*$(EXTRAS)]"
 	$(BIN)/python -m compileall -q matcher producers
 	touch $@

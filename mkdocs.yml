@@ -37,6 +37,7 @@ nav:
   - Build on it:
       - integration.md
       - app-server.md
+      - records.md
       - live.md
       - dispatch.md
       - python.md

@@ -125,13 +125,13 @@ class Rig:
         records = [pair for plan in plans for pair in plan_records(plan)]
         await self.write({(self.topics.plans, 0): _packed(records)})
 
-    def packed(self, events, partition=None):
+    def packed(self, events, partition=None, headers=()):
         """Batches for `write`. Events go to their market's home, unless told otherwise."""
         shares = defaultdict(list)
         for key, value in events:
             home = self.topics.home(key.decode()) if partition is None else partition
             shares[self.topics.events, home].append((key, value))
-        return {target: _packed(share) for target, share in shares.items()}
+        return {target: _packed(share, headers) for target, share in shares.items()}
 
     def timed(self, market, events):
         """As `packed`, for one market's times and values."""
@@ -254,6 +254,6 @@ def median_of(runs):
     return {name: float(np.median([run[name] for run in runs])) for name in runs[0]}
 
 
-def _packed(pairs):
+def _packed(pairs, headers=()):
     now = now_ms()
-    return pack([(now, key, value, []) for key, value in pairs])
+    return pack([(now, key, value, [*headers]) for key, value in pairs])

@@ -7,6 +7,7 @@ each of several copies of the market, in turn. Tasks therefore stay open through
 """
 
 import asyncio
+import io
 import itertools
 import random
 import time
@@ -16,14 +17,17 @@ import msgspec
 import numpy as np
 
 from benchmarks.rig import arrivals, copies, fresh_rig, in_turns, planned
+from matcher.broker.embedded import HOST
+from schemas.generate import FOLDER
 
 ROWS = (
     *("forwarded", "bare", "ours", "small_markets", "ten_times", "three_times", "two_nodes"),
-    *("quix", "faust", "ours_paced", "bare_paced"),
+    *("avro", "traced", "quix", "faust", "ours_paced", "bare_paced"),
 )
 TASKS, COPIES = 5000, 20
 SIZES = {TASKS: "ours", 3 * TASKS: "three_times", 10 * TASKS: "ten_times"}
 _FIRST = 2
+_TRACE = [("traceparent", b"00-%b-%b-01" % (b"a" * 32, b"b" * 16))]
 RATE, PACED_ARRIVALS = 1000, 10_000
 
 
@@ -45,6 +49,8 @@ def measure(broker, options):
         "ten_times": lambda b: _node(b, copies(planned(10 * TASKS), COPIES // 10)),
         "three_times": lambda b: _node(b, copies(planned(3 * TASKS), round(COPIES / 3))),
         "two_nodes": partial(_node, plans=copies(plan, COPIES, 2, (0, 1)), partitions=2, nodes=2),
+        "avro": partial(_avro, plans=plans),
+        "traced": partial(_node, plans=plans, headers=_TRACE),
         "quix": lambda b: _rival(b, plans[:4], "quix", market, options.quix_path),
         "faust": lambda b: _rival(b, plans[:1], "faust", market),
         "ours_paced": partial(_paced, plan=plans[0], bare_size=None),
@@ -53,10 +59,10 @@ def measure(broker, options):
     return in_turns(rows, broker, options)
 
 
-async def _node(broker, plans, partitions=1, nodes=1, **feeding):
+async def _node(broker, plans, partitions=1, nodes=1, options=(), **feeding):
     """`smaller_share` is the part of the arrivals that the less busy node decided."""
     async with fresh_rig(broker, partitions) as rig:
-        started = [rig.start_node("--standby-mb", 0) for _ in range(nodes)]
+        started = [rig.start_node("--standby-mb", 0, *options) for _ in range(nodes)]
         share = partitions // nodes
         await rig.until(lambda: all(n.metric("matcher_partitions") == share for n in started))
         await rig.until(lambda: all(n.metric("matcher_ready") for n in started))
@@ -71,14 +77,35 @@ async def _node(broker, plans, partitions=1, nodes=1, **feeding):
         }
 
 
+async def _avro(broker, plans):
+    """A node asks for the schema once, before the clock starts, so the registry is a stand-in."""
+    from fastavro import parse_schema, schemaless_writer
+
+    text = (FOLDER / "event.avsc").read_text()
+    schema, reply = parse_schema(msgspec.json.decode(text)), msgspec.json.encode({"schema": text})
+
+    def framed(value):
+        schemaless_writer(out := io.BytesIO(), schema, msgspec.json.decode(value))
+        return b"\0\0\0\0\1" + out.getvalue()
+
+    async def answer(request, response):
+        await request.readuntil(b"\r\n\r\n")
+        response.write(b"HTTP/1.0 200 OK\r\n\r\n" + reply)
+        response.close()
+
+    async with await asyncio.start_server(answer, HOST, 0) as registry:
+        url = f"http://{HOST}:{registry.sockets[0].getsockname()[1]}"
+        return await _node(broker, plans, options=("--schema-registry", url), encode=framed)
+
+
 async def _rival(broker, plans, name, *arguments):
     async with fresh_rig(broker) as rig:
         rig.start_rival(name, *arguments)
         return await _feed(rig, plans)
 
 
-async def _feed(rig, plans, write_to=None, shuffled=False):
-    inputs = [arrivals(plan) for plan in plans]
+async def _feed(rig, plans, write_to=None, shuffled=False, encode=bytes, headers=()):
+    inputs = [[(key, encode(value)) for key, value in arrivals(plan)] for plan in plans]
     for turn in range(_FIRST):
         await rig.write(rig.packed([events[turn] for events in inputs], write_to))
         await rig.until_decided(early := (turn + 1) * len(plans))
@@ -90,7 +117,7 @@ async def _feed(rig, plans, write_to=None, shuffled=False):
     async def done():
         return await rig.committed() >= target
 
-    async with rig.released_at_once(rig.packed(events, write_to)):
+    async with rig.released_at_once(rig.packed(events, write_to, headers)):
         used, started = rig.processor_seconds(), time.perf_counter()
     await rig.until(done, pause=0.01)
     seconds, used = time.perf_counter() - started, rig.processor_seconds() - used

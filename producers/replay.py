@@ -14,7 +14,8 @@ import msgspec
 from msgspec import Raw
 
 from matcher.errors import InputError
-from matcher.files.platform_lines import TIME_NAMES, EventTimes, Fields, take_time
+from matcher.files.kafka_dumps import TIME_NAMES, logged_event
+from matcher.files.platform_lines import EventTimes, Fields, take_time
 from matcher.files.problems import Problems, remark
 from matcher.files.tabular.text import read_lines
 from matcher.model import limits
@@ -48,6 +49,7 @@ def checked_log(
         for number, line in enumerate(read_lines(path), 1):
             if not (value := line.strip().encode()):
                 continue
+            value = logged_event(value) if market or pace else value  # those change its fields
             value = value if market is None else _in_market(value, market)
             event = decode_event(value)
             if isinstance(event, Rejection):

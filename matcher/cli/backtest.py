@@ -9,6 +9,7 @@ import typer
 
 from matcher.cli.options import AsJson, Dates, Seed, TimeZone, Utilities, register_utilities
 from matcher.cli.reading import with_reading
+from matcher.cli.registry import translator, with_registry
 from matcher.errors import InputError
 from matcher.files.reading import TableReading
 from matcher.terminal import note, print_json, print_table, progress, say
@@ -16,6 +17,7 @@ from matcher.terminal import note, print_json, print_table, progress, say
 if TYPE_CHECKING:
     from datetime import tzinfo
 
+    from matcher.kafka.registry.schemas import Schemas
     from matcher.simulation.backtest.results import Backtest
 
 
@@ -27,6 +29,7 @@ class DispatcherChoice(Enum):
 
 
 @with_reading
+@with_registry
 def command(
     log: Annotated[
         Path,
@@ -41,6 +44,7 @@ def command(
         typer.Option("--market", metavar="MARKET", help="It needs only its name and settings."),
     ],
     reading: TableReading,
+    schemas: "Schemas | None",
     split: Annotated[
         str | None,
         typer.Option(
@@ -87,6 +91,7 @@ def command(
     start = None if split is None else _seconds(split)
     if split is not None and start is None:
         start = parse_moment(split, "--split", dates, zone)
+    reading.translate = translator(schemas) if schemas else None
     with reading.before_a_log():
         loaded = load_market(market, reading)
         for out in (decisions, report):

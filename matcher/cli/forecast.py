@@ -8,6 +8,7 @@ import typer
 
 from matcher.cli.options import AsJson, Dates, TimeZone
 from matcher.cli.reading import with_reading
+from matcher.cli.registry import translator, with_registry
 from matcher.errors import InputError, quoted
 from matcher.files.reading import TableReading
 from matcher.terminal import note, print_json, print_table, progress, say
@@ -17,12 +18,14 @@ if TYPE_CHECKING:
 
     from matcher.files.tabular.dates import Order
     from matcher.forecast.rates import Forecast
+    from matcher.kafka.registry.schemas import Schemas
     from matcher.model.market import Market
 
 _SHOWN = 15
 
 
 @with_reading
+@with_registry
 def command(
     log: Annotated[
         Path,
@@ -32,6 +35,7 @@ def command(
         ),
     ],
     reading: TableReading,
+    schemas: "Schemas | None",
     market: Annotated[
         Path | None,
         typer.Option(
@@ -86,6 +90,7 @@ def command(
     zone = find_zone(time_zone, "--time-zone")
     seconds, recent = _length("--window", window), _length("--history", history)
     begins = parse_moment(start, "--start", dates, zone) if start else None
+    reading.translate = translator(schemas) if schemas else None
     with reading.before_a_log():
         known = load_market(market, reading) if market else None
         refuse_overwriting(out, market, *sources_of(log, reading), reading=reading)

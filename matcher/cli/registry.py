@@ -12,6 +12,7 @@ from matcher.cli.kafka import Command
 from matcher.errors import InputError
 
 if TYPE_CHECKING:
+    from matcher.files.reading import Translate
     from matcher.kafka.registry.schemas import Schemas
 
 _OPTIONS: dict[str, tuple[Any, str, str]] = {
@@ -52,6 +53,17 @@ def with_registry(command: Command) -> Command:
     reading.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     reading.__annotations__ = {p.name: p.annotation for p in parameters}
     return reading
+
+
+def translator(schemas: "Schemas") -> "Translate":
+    from matcher.kafka.dead_letters import Headers, Refusal
+    from matcher.kafka.translation import value_as_json
+
+    def translate(value: bytes, headers: Headers) -> bytes | str:
+        json = value_as_json(value, headers, schemas)
+        return json.message if isinstance(json, Refusal) else json
+
+    return translate
 
 
 def _schemas(urls: str | None, *others: Any) -> "Schemas | None":

@@ -10,6 +10,7 @@ from matcher.errors import InputError, quoted
 from matcher.files.arrival_columns import OF_A_FORECAST, forecast_table
 from matcher.files.json_keys import JsonKeys
 from matcher.files.json_rows import Record, json_rows
+from matcher.files.kafka_dumps import log_start
 from matcher.files.log_tables import open_log
 from matcher.files.market.matrix import SKILL, find_matrix
 from matcher.files.market.skill_cells import SkillCells, needed_skills
@@ -21,7 +22,6 @@ from matcher.files.reading import TableReading
 from matcher.files.tabular.cells import Numbers, Unclear
 from matcher.files.tabular.dates import Moments, Order
 from matcher.files.tabular.tables import Table
-from matcher.files.tabular.text import first_character
 from matcher.model import limits
 from matcher.model.market import Edition, Market, WorkerType
 
@@ -55,13 +55,14 @@ def read_log(
     with remarks(), open_log(path, reading) as tables:
         skills = SkillCells(tables.settings)
         skills.learn(needed_skills(known) if known else ())
-        start = first_character(path) if tables.is_one_file else ""
+        start = log_start(path) if tables.is_one_file else ""
         if start in ("{", "[") or path.suffix.lower() == ".jsonl":
             reader = _LogReader(
                 f"{path}, {'entry' if start == '[' else 'line'}", zone, edition, skills
             )
             keys = JsonKeys(OF_A_FORECAST, tables.choices("arrivals"), _NOT_ARRIVALS)
-            reader.read(json_rows(path, start, keys, reader.report))
+            translate = reading.translate if reading else None
+            reader.read(json_rows(path, start, keys, reader.report, translate))
         else:
             table = forecast_table(tables, edition)
             reader = _LogReader(f"{table.sheet.name}, row", zone, edition, skills)

@@ -10,19 +10,21 @@ import msgspec
 from msgspec import Raw, Struct
 
 from matcher.errors import InputError, quoted
+from matcher.files.kafka_dumps import TIME_NAMES, log_lines, logged_event, wrapper_of
 from matcher.files.platform_log import DATES_FIX, Given, LogBuilder, PlatformLog
 from matcher.files.problems import Problems
+from matcher.files.reading import Translate
 from matcher.files.tabular.cells import split_list
 from matcher.files.tabular.dates import Moments, Order
-from matcher.files.tabular.text import read_lines, read_text
+from matcher.files.tabular.text import read_text
 from matcher.model import limits
 from matcher.model.event_reader import decode_event
 from matcher.model.events import Arrival, Rejection
 from matcher.model.market import Market
+from matcher.model.numeric_ids import id_text
 
 Fields = dict[str, Raw]
 
-TIME_NAMES = ("time", "timestamp", "ts")
 _ANSWERS = {b'"accepted"', b'"declined"'}
 _OUTPUTS = {b'"decision"', b'"released"', b'"assigned"', b'"wait_ended"'}
 _UNREADABLE = (msgspec.DecodeError, RecursionError, UnicodeError)
@@ -31,11 +33,11 @@ _moment = msgspec.json.Decoder(float | str).decode
 
 
 class _RealAssignment(Struct):
-    task: str
-    role: str | None = None
+    task: str | int
+    role: str | int | None = None
 
 
-_assigned = msgspec.json.Decoder(list[str | _RealAssignment] | str | None).decode
+_assigned = msgspec.json.Decoder(list[str | int | _RealAssignment] | str | None).decode
 
 
 class EventTimes:
@@ -79,10 +81,14 @@ def take_time(fields: Fields) -> Raw | None:
 
 
 def read_json_log(
-    path: Path, is_list: bool, builder: LogBuilder, order: Order | None
+    path: Path,
+    is_list: bool,
+    builder: LogBuilder,
+    order: Order | None,
+    translate: Translate | None = None,
 ) -> PlatformLog:
     if not is_list:
-        lines = ((row, line) for row, line in enumerate(read_lines(path), 1) if line.strip())
+        lines = (pair for pair in enumerate(log_lines(path, translate), 1) if pair[1].strip())
         return _read(f"{path}, line", lines, builder, order)
     try:
         entries = msgspec.json.decode(read_text(path), type=list[Raw])
@@ -118,6 +124,9 @@ def _read(
             fix = "Write one whole event to a line, in plain JSON."
             problems.add(f"{part} {row}", f"it is not a JSON object ({fields}). {fix}")
             continue
+        if advice := wrapper_of(fields):
+            problems.add(f"{part} {row}", advice)
+            continue
         kind = bytes(fields.get("event", b""))
         if kind in _ANSWERS or kind in _OUTPUTS:
             what = "an answer to" if kind in _ANSWERS else "a record of"
@@ -152,20 +161,17 @@ def _read(
 def _object(line: str | bytes | Raw) -> Fields | str:
     """Its fields, or what is wrong with it."""
     try:
-        fields = _fields(line)
-        if "payload" in fields and "ts" in fields:
-            # What `kcat -J` prints: the event as text, beside the record's timestamp.
-            return {"ts": fields["ts"]} | _fields(msgspec.json.decode(fields["payload"], type=str))
+        return _fields(logged_event(line))
     except _UNREADABLE as error:
         return str(error)
-    return fields
 
 
 def _other(fields: Fields, market: Market) -> str | None:
     try:
-        named = msgspec.json.decode(fields["market"], type=str)
+        given = msgspec.json.decode(fields["market"], type=str | int | float)
     except _UNREADABLE:
         return None
+    named = given if isinstance(given, str) else id_text(given)
     return None if named == market.name else named
 
 
@@ -175,8 +181,13 @@ def _given(really: Raw | None, on_arrival: bool) -> list[Given] | None:
         return None
     if not on_arrival:
         raise ValueError("only an arrival is assigned")
-    listed: Sequence[str | _RealAssignment] = split_list(tasks) if isinstance(tasks, str) else tasks
-    return [(one, None) if isinstance(one, str) else (one.task, one.role) for one in listed]
+    listed = tasks if isinstance(tasks, list) else split_list(tasks)
+    return [
+        (str(one.task), None if one.role is None else str(one.role))
+        if isinstance(one, _RealAssignment)
+        else (str(one), None)
+        for one in listed
+    ]
 
 
 @lru_cache(maxsize=1024)

@@ -4,6 +4,7 @@ from datetime import tzinfo
 from pathlib import Path
 
 from matcher.errors import InputError
+from matcher.files.kafka_dumps import log_start
 from matcher.files.log_tables import open_log
 from matcher.files.platform_lines import read_json_log
 from matcher.files.platform_log import LogBuilder, PlatformLog
@@ -12,7 +13,6 @@ from matcher.files.problems import remarks
 from matcher.files.reading import TableReading
 from matcher.files.tabular.dates import Order
 from matcher.files.tabular.sheets import CsvSheet
-from matcher.files.tabular.text import first_character
 from matcher.model.market import Market
 
 
@@ -30,8 +30,10 @@ def read_platform_log(
                 raise tables.missing("tasks" if tables.arrivals else "arrivals")
             tables.name_unread([tables.tasks, tables.arrivals])
             return read_tables(tables, tables.arrivals, builder, order)
-        if (start := first_character(path)) in ("{", "[") or path.suffix.lower() == ".jsonl":
-            return read_json_log(path, start == "[", builder, order)
+        if (start := log_start(path)) in ("{", "[") or path.suffix.lower() == ".jsonl":
+            return read_json_log(
+                path, start == "[", builder, order, reading.translate if reading else None
+            )
         if not market.tasks:
             raise InputError(
                 f"{path}: it is one table, and the market has no tasks. "

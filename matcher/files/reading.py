@@ -3,7 +3,7 @@
 import csv
 import io
 import shlex
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -14,6 +14,9 @@ from matcher.files.tabular.cells import folded
 TABLES = ("tasks", "workers", "pairs", "arrivals")
 FILTERS = ("only", "skip")
 VERBS = (*FILTERS, "ignore")
+
+Translate = Callable[[bytes, list[tuple[str, bytes | None]]], bytes | str]
+"""From a Kafka record's value and headers to its JSON, or to what is wrong with it."""
 
 
 class Directive(NamedTuple):
@@ -56,6 +59,8 @@ class TableReading:
             place = f"--setting {quoted(given)}"
             self.settings.append((*_sides(place, given, "edition=2"), place))
         self.has_options = has_options
+        self.translate: Translate | None = None
+        """For a log that has records in Avro or Protobuf."""
         self.log_follows = False
         """While a market is read, whether the options may be meant for a log instead."""
         self.used: set[str] = set()

@@ -11,7 +11,7 @@ from uuid import UUID
 
 import numpy as np
 
-from matcher.kafka.dead_letters import Refusal
+from matcher.kafka.dead_letters import Headers, Refusal
 from matcher.kafka.decode import FlatBatch
 from matcher.kafka.headers import EVENT_ID, SCHEMA_ID, id_header, kept_headers
 from matcher.kafka.record_batches import Incoming
@@ -73,6 +73,10 @@ def json_of(record: Incoming, schemas: "Schemas | None") -> bytes | Refusal | No
     value, headers = record.value, record.headers
     if value is None or not (headers or envelopes.is_framed(value)):
         return value
+    return value_as_json(value, headers, schemas)
+
+
+def value_as_json(value: bytes, headers: Headers, schemas: "Schemas | None") -> bytes | Refusal:
     found = opened(value, id_header(headers, SCHEMA_ID))
     if isinstance(found, Encoded):
         reader = schemas.look_up(found.schema) if schemas else _without_registry

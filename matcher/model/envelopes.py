@@ -35,11 +35,13 @@ _OPENINGS = {
     b"\x03\x05": f"The record has AWS Glue Schema Registry's framing. {_AS_OBJECT}",
     b"\x1f\x8b": "The record is a gzip file. Send plain JSON, and set compression.type instead.",
 }
+_DEBEZIUM = (
+    "The record is a Debezium change event. Add the transform ExtractNewRecordState to the "
+    "connector, or EventRouter for an outbox table."
+)
 _SHAPES = {
-    ("op", "after"): (
-        "The record is a Debezium change event. Add the transform ExtractNewRecordState to the "
-        "connector, or EventRouter for an outbox table."
-    ),
+    ("op", "after"): _DEBEZIUM,
+    ("op", "before"): _DEBEZIUM,
     ("TopicArn", "Message"): "The record is an Amazon SNS notification. Turn on raw delivery.",
     ("detail-type", "detail"): "The record is an Amazon EventBridge event. Send its `detail`.",
     ("specversion",): "The record is a CloudEvent with no JSON object as its `data`. Put it there.",

@@ -3,6 +3,7 @@
 import base64
 import json
 import ssl
+import subprocess
 import time
 import uuid
 from datetime import UTC, datetime
@@ -12,8 +13,11 @@ from typing import get_args
 import pytest
 import trustme
 from confluent_kafka.schema_registry import Schema, SchemaReference
+from typer.testing import CliRunner
 
+from matcher.cli.main import build_app
 from matcher.errors import InputError
+from matcher.files.event_log import read_log
 from matcher.kafka.registry.client import RegistryClient, RegistryDown, RegistryOptions
 from matcher.kafka.registry.schemas import Schemas
 from matcher.kafka.translation import json_of
@@ -21,6 +25,7 @@ from matcher.model.event_reader import decode_event
 from matcher.model.events import Arrival, Event, Left, Rejection, TaskClosed
 from matcher.model.traits import Place
 from schemas.generate import FOLDER
+from tests.deploy.pages import ROOT, blocks, tool
 from tests.kafka.registered import Serializers, record
 from tests.mutations import mutations
 from tests.node.nodes import QUICK, answers, arrivals, in_process, metric, plan_of
@@ -329,6 +334,28 @@ def test_a_node_the_audit_and_watch_read_every_form_also_when_forwarded(
     assert [{name: line[name] for name in events[0]} for line in logged] == events
     assert abs(logged[0]["time"] - time.time()) < 600
     assert watched.stderr.count("No event at partition 1") == 3
+
+    dump = tmp_path / "dump.jsonl"
+    where = ["-b", kafka.address, "-t", kafka.topic("events"), "-p", "1", "-c", "330"]
+    dump.write_bytes(subprocess.check_output([tool("kcat"), "-C", "-J", *where], timeout=60))
+    forecast = CliRunner().invoke(build_app(), ["forecast", str(dump), "--json", *option])
+    assert json.loads(forecast.stdout)["arrivals"] == 330
+    with pytest.raises(InputError, match=r"line 1: .* add --schema-registry"):
+        read_log(dump, None, None, UTC)
+
+
+def test_the_records_page_shows_records_that_are_read(kafka, registry, read, monkeypatch):
+    shown = [read(code.encode()) for _, code in blocks("records.md", "json")]
+    assert shown == [Arrival("3", "starter", "data-analyst")] * 3
+    ((_, code),) = blocks("records.md", "python")
+    kafka.create_topics()
+    monkeypatch.chdir(ROOT)
+    ours = {"http://localhost:8081": registry, "localhost:9092": kafka.address}
+    for theirs, own in (ours | {"matcher.events": kafka.topic("events")}).items():
+        code = code.replace(theirs, own)
+    exec(code, {})
+    (message,) = kafka.records("events")
+    assert read(message.value()) == Arrival("a3", "starter", "data-analyst")
 
 
 def test_a_registry_that_is_down_makes_only_that_partition_wait(kafka, write, gateway):
