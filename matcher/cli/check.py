@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from matcher.cli.bid_options import with_bid_options
 from matcher.cli.options import AsJson, MarketPath, Utilities, register_utilities
 from matcher.cli.reading import with_reading
 from matcher.errors import InputError, quoted
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
 
 
 @with_reading
+@with_bid_options
 def command(
     market: MarketPath, reading: TableReading, utility: Utilities = None, as_json: AsJson = False
 ) -> None:
@@ -36,11 +38,13 @@ def command(
     if found.size is None:
         raise InputError(*found.problems)
     if not as_json:
-        size = found.size
+        size, pairs = found.size, "Scored" if found.unscored_eligible else "Eligible"
         say(
             f"Market {quoted(found.market)} is valid. Tasks: {size.tasks:,}. Worker types: "
-            f"{size.worker_types:,}. Eligible pairs: {size.edges:,}. Arrivals: {size.horizon:,}."
+            f"{size.worker_types:,}. {pairs} pairs: {size.edges:,}. Arrivals: {size.horizon:,}."
         )
+        if found.unscored_eligible:
+            say("A pair with no score and no conflict may be assigned too, and is worth 0.")
         if size.tasks and not size.worker_types:
             say("With no worker types, it was not checked whether anybody can take these tasks.")
 

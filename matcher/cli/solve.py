@@ -7,6 +7,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from matcher.cli.bid_options import with_bid_options
+from matcher.cli.bid_results import (
+    Alternates,
+    OpenReviewFolder,
+    check_folder,
+    note_idle_bidders,
+    write_folder,
+)
 from matcher.cli.options import AsJson, MarketPath, Seed, Utilities, register_utilities
 from matcher.cli.reading import with_reading
 from matcher.errors import MatcherError
@@ -25,6 +33,7 @@ class MethodChoice(Enum):
 
 
 @with_reading
+@with_bid_options
 def command(
     market: MarketPath,
     reading: TableReading,
@@ -44,6 +53,8 @@ def command(
         Path | None,
         typer.Option(metavar="FILE", help="Write the assignments to a .csv, or all as JSON."),
     ] = None,
+    openreview: OpenReviewFolder = None,
+    alternates: Alternates = None,
     seed: Seed = 0,
     utility: Utilities = None,
     as_json: AsJson = False,
@@ -60,6 +71,7 @@ def command(
     register_utilities(utility)
     if out is not None:
         _check_destination(out, market, reading)
+    check_folder(openreview, alternates, out, market, reading)
     loaded = load_market(market, reading)
     if fractional := sum(worker.rate % 1 != 0 for worker in loaded.workers):
         note(
@@ -72,11 +84,16 @@ def command(
         allocation = solve(loaded, method=method.value, time_limit=time_limit, seed=seed, fair=fair)
     if out is not None:
         _write(out, loaded, allocation)
+    if openreview is not None:
+        write_folder(openreview, alternates, loaded, allocation)
     if as_json:
         print_json(allocation)
     else:
         show(loaded, allocation)
-        say(f"Wrote {out}" if out else "Add --out FILE.csv for the assignments, or --json for all.")
+        wrote = " and ".join(str(path) for path in (out, openreview) if path)
+        hint = "Add --out FILE.csv for the assignments, or --json for all."
+        say(f"Wrote {wrote}" if wrote else hint)
+    note_idle_bidders(reading, allocation)
     if method is MethodChoice.exact and allocation.gap != 0 and not fair:
         note("This is the best allocation found, but not proven optimal. Raise --time-limit.")
     if allocation.unmet:

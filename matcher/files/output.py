@@ -12,6 +12,7 @@ from typing import IO
 
 from matcher.errors import InputError, MatcherError
 from matcher.files.market.table_finder import tables_in
+from matcher.files.pairs.single_files import named_files
 from matcher.files.reading import TableReading
 
 _FORMULA_SIGNS = ("=", "+", "-", "@")
@@ -74,6 +75,13 @@ def write_new(files: Mapping[Path, bytes]) -> None:
         raise _unwritable(path, error) from None
 
 
+def make_folder(path: Path) -> None:
+    try:
+        path.mkdir(exist_ok=True)
+    except OSError as error:
+        raise _unwritable(path, error) from None
+
+
 def _unwritable(path: Path, error: OSError) -> MatcherError:
     return (InputError if isinstance(error, _BAD_PATH) else MatcherError)(
         f"{path}: it cannot be written ({error.strerror}). "
@@ -87,7 +95,7 @@ def refuse_overwriting(
     """Stop before any work if `out` is one of the inputs, or a table of an input folder."""
     if out is None or not os.path.exists(out):  # noqa: PTH110 (Path.exists raises on a long name)
         return
-    for source in filter(None, inputs):
+    for source in filter(None, [*inputs, *named_files(reading)]):
         files = tables_in(source, reading) if source.is_dir() else [source]
         if out.is_file() and any(file.exists() and out.samefile(file) for file in files):
             raise InputError(f"{out}: it is an input of this command. Write to another file.")

@@ -69,6 +69,8 @@ class TableReading:
         """From settings, where any of several tables may be meant."""
         self.seen: dict[str, Sequence[str]] = {}
         """The headers of the tables read so far."""
+        self.bidders: list[str] = []
+        """The workers whom their bids confine to some tasks, and of whom no warning has told."""
 
     @classmethod
     def of_settings(cls, settings: Mapping[str, str | Sequence[str]]) -> "TableReading":

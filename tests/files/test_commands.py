@@ -29,6 +29,7 @@ def test_a_new_market_passes_the_check(tmp_path):
         "problems": [],
         "warnings": [],
         "unread": [],
+        "unscored_eligible": False,
         "market": "mine",
         "size": {"tasks": 3, "worker_types": 5, "edges": 7, "horizon": 20},
     }

@@ -28,6 +28,7 @@ class Entries:
         self.repeats: str | None = None
         """Whether the first or the last row of an id counts. Otherwise a repeat is refused."""
         self.repeated: list[str] = []
+        self._unlisted: dict[int, str] = {}
         self._spellings: dict[str, str] = {}
         self._reader = RowReader(table, problems, skills, most)
         self._by_skill = self._reader.skills.is_one or table.columns.keys() >= {"skills", "weight"}
@@ -51,9 +52,14 @@ class Entries:
             shown = ", ".join(f"{name} {quoted(value)}" for name, value in self.entries[0].items())
             self.table.notes.insert(0, f"The first has {shown}.")
 
+    def add_unlisted(self, given: str, place: str) -> None:
+        """An entry that is on no row of the table, and that `place` names."""
+        self.number[given], self._unlisted[len(self.entries)] = len(self.entries), place
+        self.entries.append({"id": given})
+
     def place(self, at: int, path: str = "") -> str:
         """Of the row that gave an entry's field, or a field within, such as roles.1.value."""
-        return self.table.place(self.row(at, path))
+        return self._unlisted.get(at) or self.table.place(self.row(at, path))
 
     def _add(self, row: int, cells: dict[str, str]) -> None:
         fields = self._reader.fields(row, cells)

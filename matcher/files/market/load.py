@@ -11,6 +11,8 @@ from matcher.files.market.document import Rules
 from matcher.files.market.json_market import document_market, parse_market
 from matcher.files.market.table_finder import MarketTables, folder_sheets
 from matcher.files.market.table_market import table_market
+from matcher.files.pairs.finder import LONE
+from matcher.files.pairs.single_files import lone_sheet
 from matcher.files.problems import Problems, remarks
 from matcher.files.reading import TableReading
 from matcher.files.tabular.text import name_from, read_text
@@ -23,7 +25,7 @@ _EXAMPLE = "example:"
 
 
 def load_market(source: Path | str, reading: TableReading | None = None) -> Market:
-    """Read a JSON file, a folder of CSV files, an .xlsx workbook, or "example:NAME"."""
+    """Read a JSON file, a folder of CSV files, a workbook, a file of bids, or "example:NAME"."""
     with remarks():
         return read_market(source, validation.problems, reading)
 
@@ -43,10 +45,9 @@ def read_market(source: Path | str, rules: Rules, reading: TableReading | None =
             return table_market(
                 MarketTables(path, sheets, problems, reading), name_from(path.stem), problems, rules
             )
-    if path.suffix.lower() in (".csv", ".tsv"):
-        raise InputError(
-            f"{path}: it is one table. Name the folder with tasks.csv and workers.csv."
-        )
+    if sheet := lone_sheet(path, reading):
+        tables = MarketTables(path, {LONE: sheet}, problems, reading)
+        return table_market(tables, name_from(path.stem), problems, rules)
     if reading is not None:
         reading.refuse_unused()
     return parse_market(read_text(path), name, rules)

@@ -38,6 +38,8 @@ class Review(Struct):
     tables: list[Understood] = []
     unread: list[str] = []
     """Those of the warnings that name tables and columns which were not used."""
+    unscored_eligible: bool = False
+    """If so, the edges are only the pairs that have a score or share a skill."""
 
 
 def review(source: Path | str, now: float, reading: TableReading | None = None) -> Review:
@@ -54,7 +56,7 @@ def review(source: Path | str, now: float, reading: TableReading | None = None) 
         for kind in doubts(graph, now):
             found.warnings += _first(kind)
         horizon = market.horizon if market.workers else 0
-        found.market = market.name
+        found.market, found.unscored_eligible = market.name, market.unscored_eligible
         found.size = Size(len(market.tasks), len(market.workers), len(graph.edge_task), horizon)
     return found
 

@@ -14,11 +14,13 @@ from matcher.files.tabular.tables import Table
 from matcher.model.market import Edition
 
 OF_A_LOG = ("tasks", "arrivals", "ticked", "unticked")
+OF_FILES = ("scores", "constraints", "max papers")
 NAMES = (
     *("market", "utility", "accept within", "window start", "window end", "window length"),
     *("edition", "cost per km", "worker limit", "max hold", "dates", "time zone"),
     *("unscored eligible", "workers", "repeated workers", *OF_A_LOG),
     *("pairs", "pairs eligible", "pairs conflict"),
+    *("team size", "min load", "max load", "bid scores", *OF_FILES),
 )
 _COLUMNS = {"setting": ("setting", "key", "name"), "value": ("value",)}
 _ORDERS: dict[str, Order] = {"day first": "day-first", "month first": "month-first"}
@@ -37,6 +39,8 @@ class SettingsTable(dict[str, str]):
     ) -> None:
         self._problems, self.reading = problems, reading or TableReading()
         self.places: dict[str, str] = {}
+        self.paths: dict[str, list[tuple[str, str, bool]]] = {}
+        """Settings that name files add up. Each with its place, and whether the table has it."""
         self._stored: list[Directive] = []
         self._separator = ""
         if sheet is not None:
@@ -47,7 +51,7 @@ class SettingsTable(dict[str, str]):
             if one := _directive(given, value, place):
                 self.reading.directives += [one] * (one not in self.reading.directives)
             elif (name := self._known(given, place)) and name in heeded:
-                self[name], self.places[name] = value, place
+                self._set(name, value, place, is_stored=False)
                 self.reading.used.add(place)
 
     def choices(self, table: str, *, has_settings: bool = True) -> ColumnChoices:
@@ -75,11 +79,16 @@ class SettingsTable(dict[str, str]):
             given, place = cells.get("setting", ""), table.place(row)
             if one := _directive(given, cells.get("value", ""), place):
                 self._stored += [one] * bool(one.text)
-            elif (name := self._known(given, place)) in self:
+            elif (name := self._known(given, place)) in self and name not in OF_FILES:
                 self._problems.add(place, f"{name} is given twice. Keep one.")
             elif name and "value" in cells:
-                self[name], self.places[name] = cells["value"], place
+                self._set(name, cells["value"], place, is_stored=True)
         table.account("settings")
+
+    def _set(self, name: str, value: str, place: str, *, is_stored: bool) -> None:
+        self[name], self.places[name] = value, place
+        if name in OF_FILES:
+            self.paths.setdefault(name, []).append((value, place, is_stored))
 
     def _known(self, given: str, place: str) -> str:
         if (name := folded(given)) in NAMES:

@@ -7,15 +7,16 @@ from copy import deepcopy
 from pathlib import Path
 
 from matcher.errors import InputError, quoted
-from matcher.files.market.pairs import MEANINGS, looks_like_pairs
 from matcher.files.market.settings import SettingsTable
+from matcher.files.pairs.finder import KINDS, MAX_PAPERS, PairSources
+from matcher.files.pairs.layouts import easychair_committee
 from matcher.files.problems import Problems, closest, listed, not_read, remark, remarks, unread
 from matcher.files.reading import TableReading
 from matcher.files.tabular.cells import folded
 from matcher.files.tabular.sheets import CsvSheet, Header, Sheet
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
-_NAMES = ("tasks", "workers", "settings", *MEANINGS)
+_NAMES = ("tasks", "workers", "settings", *KINDS, MAX_PAPERS)
 _OTHER_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods", ".numbers")
 _ALSO_NAMED = {
     "tasks": ("shifts", "jobs", "gigs", "papers", "submissions", "projects", "positions"),
@@ -53,19 +54,28 @@ class MarketTables:
         settings = self._find("settings")
         self.settings = SettingsTable(settings[0] if settings else None, problems, reading)
         self._main = {name: self._main_table(name) for name in ("tasks", "workers")}
-        self._refuse_misnamed()
+        taken = [*self._main.values(), *settings]
+        if not self._main["workers"] and self._find("bid") and (members := self._find("reviewer")):
+            self._main["workers"] = easychair_committee(members[0])
+            taken += members if self._main["workers"] else ()
         self.tasks, self.workers = (
             sheet or _NoSheet(f"the {name} of {path}") for name, sheet in self._main.items()
         )
-        self.present = list(sheets.values())
-        self.pairs = self._pairs()
-        self.used = [self.tasks, self.workers, *settings, *self.pairs.values()]
+        self.present = [*sheets.values(), *filter(None, self._main.values())]
+        self.pairs = PairSources(
+            path,
+            {table_name(title): sheet for title, sheet in sheets.items() if sheet not in taken},
+            lambda name: next(iter(self._find(table_name(name))), None),
+            self.settings,
+            [name.removesuffix("s") for name, sheet in self._main.items() if sheet is None],
+        )
+        self.used = [*taken, *self.pairs.used]
+        self._refuse_misnamed()
 
     def remark_on_names(self) -> None:
         """Name the tables that are not read, and say where a name alone did not settle it."""
-        for name, sheet in self.pairs.items():
-            if name not in _NAMES and "pairs" not in self.settings:
-                remark(sheet.name, "it is read as pairs, going by its header.")
+        for sheet in self.pairs.guessed:
+            remark(sheet.name, "it is read as pairs, going by its header.")
         others = unread_tables(self.path, self._sheets, self.used)
         if not others:
             return
@@ -104,23 +114,6 @@ class MarketTables:
         setting = f"add the row {name},{title or 'NAME'} to settings"
         return option * self.settings.reading.has_options + setting
 
-    def _pairs(self) -> dict[str, Sheet]:
-        names = [name for name in MEANINGS if self._find(name)]
-        if "pairs" in self.settings:
-            names.append(table_name(self.settings["pairs"]))
-            if not self._find(names[-1]):
-                raise no_such_table(self.path, self._sheets, self.settings, "pairs")
-        if names:
-            return {name: self._find(name)[0] for name in names}
-        others = {table_name(t): s for t, s in self._sheets.items() if s not in self._main.values()}
-        likely = {n: s for n, s in others.items() if n not in _NAMES and looks_like_pairs(s)}
-        if len(likely) > 1:
-            raise InputError(
-                f"{self.path}: any of {quoted(list(likely))} could be its pairs. "
-                "Name one in the settings table, as pairs."
-            )
-        return likely
-
     def _find(self, name: str) -> list[Sheet]:
         titles = [title for title in self._sheets if table_name(title) == name]
         if len(titles) > 1:
@@ -132,8 +125,9 @@ class MarketTables:
 
     def _refuse_misnamed(self) -> None:
         """A market may lack tasks or worker types, but not by a slip, and not have no table."""
-        is_empty, found = not (any(self._main.values()) or self._find("settings")), []
-        spare = (t for t, sheet in self._sheets.items() if sheet not in self._main.values())
+        has_any = any(self._main.values()) or self._find("settings") or self.pairs.hold_scores
+        is_empty, found = not has_any, []
+        spare = (title for title, sheet in self._sheets.items() if sheet not in self.used)
         others = [title for title in spare if table_name(title) not in _NAMES]
         for name in ("tasks", "workers"):
             near = [title for title in others if closest(table_name(title), (name,), 0.6)]
@@ -191,12 +185,12 @@ def no_such_table(
     )
 
 
-def tables_in(folder: Path, reading: TableReading | None = None) -> list[Path]:
+def tables_in(source: Path, reading: TableReading | None = None) -> list[Path]:
     """The files that a folder's market is read from."""
-    sheets = folder_sheets(folder)
+    sheets = folder_sheets(source)
     with remarks(keep=True):
-        used = MarketTables(folder, sheets, Problems(), deepcopy(reading)).used
-    return [sheet.path for sheet in sheets.values() if sheet in used]
+        tables = MarketTables(source, sheets, Problems(), deepcopy(reading))
+    return [sheet.path for sheet in sheets.values() if sheet in tables.used] + tables.pairs.files
 
 
 def table_name(title: str) -> str:

@@ -5,18 +5,18 @@ from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime, timedelta, tzinfo
 from typing import Any
 
-from matcher.errors import InputError, quoted
+from matcher.errors import InputError
 from matcher.files.market.columns import UPGRADE, task_table, worker_table
 from matcher.files.market.document import Rules, build_market
 from matcher.files.market.entries import Entries, TaskEntries
 from matcher.files.market.fixes import Source
 from matcher.files.market.headcounts import remark_on_rates, remark_on_repeats
 from matcher.files.market.matrix import find_matrices, has_skills
-from matcher.files.market.pairs import open_pairs, read_pairs
 from matcher.files.market.row_reader import utility_name
 from matcher.files.market.skill_cells import SkillCells
 from matcher.files.market.table_finder import MarketTables
 from matcher.files.market.task_conflicts import add_task_conflicts
+from matcher.files.pairs.completion import complete
 from matcher.files.problems import Problems
 from matcher.files.tabular.cells import folded
 from matcher.files.tabular.dates import Moments, Order, SameDay, is_time_of_day
@@ -73,6 +73,8 @@ class _MarketReader:
     def __init__(self, sheets: MarketTables, problems: Problems) -> None:
         self._sheets, self._settings, self._problems = sheets, sheets.settings, problems
         self._edition = self._settings.edition()
+        if sheets.pairs.hold_scores and "task" in sheets.pairs.unlisted:
+            self._edition = 2
         self._skills = SkillCells(self._settings)
         tasks, workers = self._tables()
         self._tasks = TaskEntries(tasks, limits.MAX_TASKS, problems, self._skills, self._edition)
@@ -93,7 +95,13 @@ class _MarketReader:
         tasks, workers = tables
         _find_day(tasks)
         find_matrices(tasks, workers, self._skills)
-        if self._edition > 1 and not has_skills(tasks) and "requires" not in tasks.columns:
+        if scored := self._sheets.pairs.hold_scores:
+            tasks.needed = [["id"]]
+        if (
+            (scored or self._edition > 1)
+            and not has_skills(tasks)
+            and "requires" not in tasks.columns
+        ):
             workers.needed = [["id"]]
         before = len(self._problems)
         for table in tables:
@@ -128,12 +136,12 @@ class _MarketReader:
 
     def market(self, name: str, rules: Rules) -> Market:
         self._read_entries()
-        self._add_pairs()
+        settings, pairs = self._settings, self._sheets.pairs
+        changed = complete(self._tasks, self._workers, pairs, settings, self._problems)
         try:
             self._settings.reading.refuse_unused()
         except InputError as error:
             self._problems.extend(error.problems)
-        settings = self._settings
         document: dict[str, object] = {
             "market": settings.get("market", name),
             "edition": self._edition,
@@ -146,38 +154,11 @@ class _MarketReader:
             "window": self._times() or None,
             "tasks": self._tasks.entries,
             "workers": self._workers.entries,
+            **changed,
         }
         given = {field: value for field, value in document.items() if value is not None}
         source = Source(self._place, "leave it empty", "", UPGRADE)
         return build_market(given, source, self._problems, rules)
-
-    def _add_pairs(self) -> None:
-        added: dict[tuple[int, str], dict[str, None]] = {}
-        for name, sheet in self._sheets.pairs.items():
-            try:
-                table = open_pairs(sheet, self._settings)
-            except InputError as error:
-                self._problems.extend(error.problems)
-                continue
-            unknown = set()
-            for pair in read_pairs(table, name, self._settings, self._problems):
-                for kind, named, entries in (
-                    ("worker", pair.worker, self._workers),
-                    ("task", pair.task, self._tasks),
-                ):
-                    if named not in entries.number and (kind, named) not in unknown:
-                        unknown.add((kind, named))
-                        self._problems.add(
-                            table.place(pair.row),
-                            f"the {kind} {quoted(named)} is not in {entries.table.sheet.name}. "
-                            "Add it there, or correct it here.",
-                        )
-                if pair.worker in self._workers.number and pair.task in self._tasks.number:
-                    at = self._workers.number[pair.worker]
-                    added.setdefault((at, pair.field), {})[str(pair.task)] = None
-        for (at, field), tasks in added.items():
-            worker = self._workers.entries[at]
-            worker[field] = list(dict.fromkeys([*worker.get(field, ()), *tasks]))
 
     def _times(self) -> dict[str, object]:
         """Read the tasks' times in place, and with them the window, which is returned."""

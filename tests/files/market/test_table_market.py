@@ -151,7 +151,7 @@ def test_pairs_give_eligibility_and_conflicts(tmp_path, tables):
     ("pairs", "message"),
     [
         ("worker,task,value\ndev,site,perhaps\n", 'row 2: value is "perhaps"'),
-        ("worker,task,conflict\ndev,site,yes\n", "may tell eligible pairs from conflicts"),
+        ("worker,task,barred\ndev,site,yes\n", "may tell eligible pairs from conflicts"),
         ("worker,task\ndev,7\n", 'row 2: the task "7" is not in'),
         ("who,what\ndev,site\n", "pairs task"),
     ],
