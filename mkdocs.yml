@@ -28,8 +28,10 @@ nav:
       - recipes/staffing.md
       - recipes/couriers.md
       - recipes/panels.md
+      - recipes/reviewers.md
   - Try it on your data:
       - markets.md
+      - bids.md
       - backtest.md
       - simulation.md
       - forecast.md

@@ -140,7 +140,7 @@ class TaskEntries(Entries):
             for n, part in enumerate(task.get("roles", [task])):
                 self._settle_capacity(part, at, f"roles.{n}")
         if self.entries and "capacity" not in self.table.columns:
-            self.table.notes.append("There is no column capacity, so each has 1 slot.")
+            self.table.notes.append("With no column capacity, each has 1 slot or the team size.")
 
     def skills(self) -> Iterator[str]:
         for task in self.entries:

@@ -95,13 +95,10 @@ class _MarketReader:
         tasks, workers = tables
         _find_day(tasks)
         find_matrices(tasks, workers, self._skills)
-        if scored := self._sheets.pairs.hold_scores:
-            tasks.needed = [["id"]]
-        if (
-            (scored or self._edition > 1)
-            and not has_skills(tasks)
-            and "requires" not in tasks.columns
-        ):
+        pairs, wants_skills = self._sheets.pairs, has_skills(tasks) or "requires" in tasks.columns
+        if pairs.hold_scores:
+            tasks.needed, wants_skills = [["id"]], wants_skills and "task" not in pairs.unlisted
+        if (pairs.hold_scores or self._edition > 1) and not wants_skills:
             workers.needed = [["id"]]
         before = len(self._problems)
         for table in tables:

@@ -20,6 +20,9 @@ from matcher.model import limits
 from matcher.model.arrays import Floats, Ints
 
 _LINES_AT_ONCE = 20_000
+_ROWS_AT_ONCE = 500
+# Not 1.234, which may be a thousand.
+_PLAIN_NUMBER = re.compile(r"-?(?![1-9]\d{0,2}\.\d{3}$)\d{1,9}(\.\d+)?(e-\d+)?", re.ASCII)
 _UNTIDY = re.compile(r"""^$|^[ ='#]| $|"|^((grand )?totals?|sum):*$""", re.IGNORECASE)
 
 
@@ -38,7 +41,7 @@ class CodedTable(NamedTuple):
     """The number of each row, as a spreadsheet shows it."""
     columns: dict[str, CodedColumn]
     scores: Floats | None = None
-    """In place of the column score, if that held nothing but plain numbers."""
+    """The plain numbers of the column score. What else it holds, if anything, is in `columns`."""
 
 
 class _Coder:
@@ -58,15 +61,26 @@ def read_coded(table: Table, problems: Problems) -> CodedTable:
 
 
 def _read_any(table: Table, problems: Problems) -> CodedTable:
-    coders, numbers = {name: _Coder() for name in table.columns}, array("q")
-    rows = table.rows(problems)
-    while batch := list(islice(rows, 500)):
+    coders = {name: _Coder() for name in table.columns}
+    rows, numbers, scores = table.rows(problems), array("q"), array("d")
+    while batch := list(islice(rows, _ROWS_AT_ONCE)):
+        for name, coder in coders.items():
+            cells = [values.get(name, "") for _, values in batch]
+            if name == "score":
+                # The first cells stay text, to show the decimal mark of any doubtful one.
+                plain = [bool(numbers) and _is_plain(cell) for cell in cells]
+                scores.extend(float(c) if p else 0 for c, p in zip(cells, plain, strict=True))
+                cells = ["" if p else cell for cell, p in zip(cells, plain, strict=True)]
+            coder.add(cells)
         numbers.extend(row for row, _ in batch)
         _check_size(table, len(numbers))
-        for name, coder in coders.items():
-            coder.add([cells.get(name, "") for _, cells in batch])
     columns = {name: coder.column() for name, coder in coders.items()}
-    return CodedTable(np.frombuffer(numbers, np.int64), columns)
+    found = np.frombuffer(scores, np.float64) if scores else None
+    return CodedTable(np.frombuffer(numbers, np.int64), columns, found)
+
+
+def _is_plain(cell: str) -> bool:
+    return _PLAIN_NUMBER.fullmatch(cell) is not None
 
 
 def _read_plain(table: Table) -> CodedTable | None:

@@ -87,6 +87,12 @@ def as_export(sheet: Sheet, name: str) -> PairSource | None:
     return None
 
 
+def lacks_its_conflicts(sources: Sequence[PairSource]) -> bool:
+    """Whether EasyChair's bid.csv, which holds no conflicts, came without any."""
+    has_bids = any(isinstance(one.sheet, Headless) and one.kind == "bids" for one in sources)
+    return has_bids and not any(one.kind in ("conflicts", "constraints") for one in sources)
+
+
 def easychair_committee(sheet: Sheet) -> Sheet | None:
     """The reviewer.csv that comes with its bid.csv, as a table of workers."""
     return _from_easychair(sheet, ("id", "full name", "email", "role"), 1)

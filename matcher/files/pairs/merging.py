@@ -11,7 +11,7 @@ from matcher.errors import InputError, quoted
 from matcher.files.market.entries import Entries
 from matcher.files.market.settings import SettingsTable
 from matcher.files.pairs.finder import PairSources, has_bids
-from matcher.files.pairs.layouts import Headless
+from matcher.files.pairs.layouts import Headless, lacks_its_conflicts
 from matcher.files.pairs.opening import open_tables
 from matcher.files.pairs.reader import PairReader, PairRows
 from matcher.files.pairs.roster import ABSENT, enlist, positions, refuse_swapped
@@ -40,6 +40,8 @@ class PairMerger:
         tables = [PairReader(each, words, problems).read() for each in opened]
         self.scored = any(each.scoring for each in opened)
         words.remark_on_unseen()
+        if lacks_its_conflicts(found.sources):
+            remark(found.path, "EasyChair's conflict.csv is not read. Name a folder that has both.")
         if found.unlisted and self.scored:
             refuse_swapped(tables)
         for side in found.unlisted if self.scored else ():

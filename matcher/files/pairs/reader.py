@@ -20,6 +20,7 @@ from matcher.model.arrays import Floats, Ints
 MARKS: tuple[Mark, ...] = ("eligible", "conflict", "forced")
 NO_MARK = -1
 _HOTCRP_CONFLICT = -100  # the preference that it stores for the word
+_RULES = ("eligible", "allowed", "available", "availability")  # under which no is no mere wish
 _SHOWN = 12  # of the words in one column
 
 
@@ -49,7 +50,9 @@ class PairReader:
     def read(self) -> PairRows:
         table, columns, kind = self._table, self._coded.columns, self._source.kind
         if "score" in columns:
-            self._decode("score", "scores", {"-1": -1.0})
+            self._decode("score", "scores", None)
+        if self._scores is not None:
+            self._restate(self._scores)
         if "value" in columns:
             self._read_values()
         elif "score" not in table.columns and self._rows_speak():
@@ -69,6 +72,19 @@ class PairReader:
         flagged = "conflict" in self._table.columns
         return not (flagged and self._source.kind in ("pairs", "conflicts"))
 
+    def _restate(self, scores: Floats) -> None:
+        found = [(f"{n:g}", rows, meaning) for n, rows, meaning in self._words.restated(scores)]
+        if self._source.export == HOTCRP_PREFERENCES:
+            low = np.flatnonzero(scores <= _HOTCRP_CONFLICT)
+            for _, rows, _ in found:
+                low = np.setdiff1d(low, rows)
+            found += [(f"{_HOTCRP_CONFLICT} or less", low, "conflict")] if len(low) else []
+        for number, rows, meaning in found:
+            if isinstance(meaning, str):
+                self._marks[rows] = MARKS.index(meaning)
+            scores[rows] = 0 if isinstance(meaning, str) else meaning
+            self._table.notes.append(f"In score, {number} {_said(meaning)} ({_rows(len(rows))}).")
+
     def _read_values(self) -> None:
         kind, cells = self._source.kind, set(map(word, self._coded.columns["value"].cells))
         if kind == "constraints" or (kind in MARK_OF_KIND and "value" not in self._table.mapped):
@@ -80,10 +96,12 @@ class PairReader:
                 "--constraints.",
             )
         # Beside -1 for a conflict, 0 says nothing.
-        special = {"0": 0.0} if "-1" in cells else {}
+        special: dict[str, Meaning] = {"0": 0.0} if "-1" in cells else {}
+        if self._table.heading("value") in _RULES:
+            special = dict.fromkeys(("no", "n", "0"), "conflict")
         return self._decode("value", "scores" if self._scoring else "lists", special)
 
-    def _decode(self, name: str, use: Use, special: Mapping[str, Meaning]) -> None:
+    def _decode(self, name: str, use: Use, special: Mapping[str, Meaning] | None) -> None:
         column = self._coded.columns[name]
         numbers = Numbers(column.cells, self._table.header.separator)
         meanings = [
@@ -97,7 +115,12 @@ class PairReader:
         self._note(name, column, meanings)
 
     def _meaning(
-        self, name: str, code: int, use: Use, numbers: Numbers, special: Mapping[str, Meaning]
+        self,
+        name: str,
+        code: int,
+        use: Use,
+        numbers: Numbers,
+        special: Mapping[str, Meaning] | None,
     ) -> Meaning:
         column = self._coded.columns[name]
         try:
@@ -143,11 +166,6 @@ class PairReader:
             self._table.notes[:] = ["Every row that is no conflict is worth 1."]
         if (scores := self._scores) is None or not len(scores):
             return
-        if self._source.export == HOTCRP_PREFERENCES and (low := scores <= _HOTCRP_CONFLICT).any():
-            scores[low], self._marks[low] = 0, MARKS.index("conflict")
-            self._table.notes.append(
-                f"A preference of -100 or less is a conflict ({_rows(low.sum())})."
-            )
         if "score" in self._table.columns:
             self._table.notes.append(f"The scores run from {scores.min():g} to {scores.max():g}.")
             if scores.min() == -1 and not self._source.export and np.isin(scores, (-1, 0, 1)).all():
@@ -166,7 +184,7 @@ class PairReader:
 
 
 def _rows(count: int) -> str:
-    return f"{count:,} row{'s' * int(count != 1)}"
+    return f"{count:,} row{'s' * (count != 1)}"
 
 
 def _said(meaning: Meaning) -> str:

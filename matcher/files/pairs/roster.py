@@ -29,6 +29,8 @@ def enlist(entries: Entries, side: str, tables: Sequence[PairRows]) -> None:
                 "Check that the ids agree.",
             )
         first |= dict.fromkeys(new, pairs)
+    if not any(len(pairs.marks) for pairs in tables):
+        raise InputError(f"{tables[0].table.sheet.name}: it has no rows. Add the bids or scores.")
     if len(first) > (most := limits.MAX_TASKS if side == "task" else limits.MAX_WORKER_TYPES):
         raise InputError(f"{tables[0].table.sheet.name}: it names over {most:,} {side}s. Split it.")
     spellings: dict[str, str] = {}

@@ -1,6 +1,5 @@
 """Files of pairs that are named one by one: as the market itself, or by an option."""
 
-import math
 import os
 from contextlib import suppress
 from pathlib import Path
@@ -21,6 +20,7 @@ from matcher.files.reading import VERBS, TableReading
 from matcher.files.tabular.cells import folded
 from matcher.files.tabular.sheets import CsvSheet, Sheet
 from matcher.files.tabular.text import first_character
+from matcher.model import limits
 
 _WITHOUT_HEADER: dict[Kind, tuple[str, ...]] = {
     "scores": ("paper", "reviewer", "score"),
@@ -32,7 +32,7 @@ def weighted(given: str) -> tuple[str, float]:
     """The file and the weight in scores.csv=0.5."""
     name, _, weight = given.rpartition("=")
     with suppress(ValueError):
-        if name and math.isfinite(float(weight)):
+        if name and abs(float(weight)) <= limits.MAX_WEIGHT:
             return name.strip(), float(weight)
     return given, 1.0
 

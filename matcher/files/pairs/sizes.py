@@ -34,7 +34,7 @@ class Sizes:
         kept = []
         for task in tasks.entries:
             for part in task.get("roles", [task]):
-                if part.get("capacity") is None:
+                if part.get("capacity") is None or "capacity" not in tasks.table.columns:
                     part["capacity"] = self.team
                 if isinstance(part["capacity"], int):
                     part.setdefault("minimum", max(part["capacity"], 0))

@@ -1,8 +1,11 @@
 """What a cell of a table of pairs means: a score, or else a mark such as a conflict."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Literal
+
+import numpy as np
 
 from matcher.errors import quoted
 from matcher.files.market.settings import SettingsTable
@@ -10,6 +13,7 @@ from matcher.files.pairs.preflib import UNLISTED
 from matcher.files.problems import Problems, remark
 from matcher.files.tabular.cells import Numbers, Unclear, split_list, tick, word
 from matcher.model import limits
+from matcher.model.arrays import Floats, Ints
 
 Mark = Literal["eligible", "conflict", "forced"]
 Meaning = Mark | float
@@ -74,25 +78,37 @@ class BidWords:
             self._add_score(given, problems)
 
     def meaning(
-        self, cell: str, use: Use, numbers: Numbers, special: Mapping[str, Meaning]
+        self, cell: str, use: Use, numbers: Numbers, special: Mapping[str, Meaning] | None
     ) -> Meaning | None:
-        """None for an unknown word. `special` holds what one table means by some words."""
+        """None for an unknown word. `special` holds what one table means by some words.
+
+        Without it numbers stay as they are, for `restated` to change.
+        """
         number = numbers.read("the score", cell.replace("\N{MINUS SIGN}", "-"))
         key = word(cell) if isinstance(number, str) else f"{number:.15g}"
+        if special is None and not isinstance(number, str):
+            return _within_limits(number, cell)
         if key in self._scores and use == "scores":
             self._seen.add(key)
             return self._scores[key]
         own = {} if use == "constraints" else self.listed
-        for known in (own, special, _USUAL[use], _EVERYWHERE):
+        for known in (own, special or {}, _USUAL[use], _EVERYWHERE):
             if key in known:
                 return 1.0 if known[key] == "eligible" and use == "scores" else known[key]
         if use == "scores" and not isinstance(number, str):
-            if abs(number) > limits.MAX_WEIGHT:
-                raise Unclear(f"the score is {quoted(cell)}. Keep within ±{limits.MAX_WEIGHT:.0e}.")
-            return float(number)
+            return _within_limits(number, cell)
         if use == "lists" and (ticked := tick(cell)) is not None:
             return "eligible" if ticked else "conflict"
         return None
+
+    def restated(self, scores: Floats) -> Iterator[tuple[float, Ints, Meaning]]:
+        """The numbers to which the settings give another meaning, each with its rows."""
+        for key, meaning in (self.listed | self._scores).items():
+            if meaning != "eligible" and is_number(key):
+                with suppress(ValueError):
+                    if len(rows := np.flatnonzero(scores == float(key))):
+                        self._seen.add(key)
+                        yield float(key), rows, meaning
 
     def remark_on_unseen(self) -> None:
         if unseen := [key for key in self._scores if key not in self._seen]:
@@ -115,6 +131,12 @@ class BidWords:
                 f"{quoted(given.strip())} gives no word its score. "
                 "Write it as in yes=1,maybe=0.5,no=conflict.",
             )
+
+
+def _within_limits(number: float, cell: str) -> float:
+    if abs(number) > limits.MAX_WEIGHT:
+        raise Unclear(f"the score is {quoted(cell)}. Keep within ±{limits.MAX_WEIGHT:.0e}.")
+    return float(number)
 
 
 def is_bid_word(cell: str) -> bool:
