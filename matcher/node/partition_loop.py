@@ -16,7 +16,6 @@ from matcher.kafka.replies import INVALID_TIMESTAMP
 from matcher.kafka.threads import in_thread
 from matcher.kafka.topics import Topics
 from matcher.kafka.transaction import Transactions
-from matcher.kafka.translation import translate
 from matcher.model.plan import Plan
 from matcher.node.faults import BatchLost
 from matcher.node.faust_app import MatcherApp
@@ -27,13 +26,13 @@ from matcher.node.metrics import Metrics
 from matcher.node.partition_state import PartitionState
 from matcher.node.plan_cache import PlanCache
 from matcher.node.plan_switch import PlanSwitch
+from matcher.node.schema_wait import SchemaWait
 
 if TYPE_CHECKING:
     from matcher.kafka.registry.schemas import Schemas
 
 _IDLE_SECONDS = 0.25  # how soon an idle partition notices a prepared plan
 _FINISH_SECONDS = 5
-_ASK_AGAIN_SECONDS = 0.5
 _MANY_EVENTS, _LONG_SECONDS = 1000, 0.05
 _WARNING_SECONDS = 60
 # Each market in a batch has a fixed cost, so more markets call for larger batches.
@@ -68,8 +67,7 @@ class PartitionLoop:
         transactions: Transactions,
     ) -> None:
         self.link, self.dues, self.restored = link, state.markets.dues, False
-        self.awaited: str | None = None
-        """Why the next event must wait for its schema."""
+        self.schema_wait = SchemaWait(shared.schemas, partition)
         self._shared, self._partition = shared, partition
         self._state, self._transactions = state, transactions
         self._markets = state.markets
@@ -162,7 +160,7 @@ class PartitionLoop:
         limit = self._markets.limit
         for most in filter(None, (self._markets.faults.most_records, limit.most_records)):
             batch = batch.head(most)
-        batch = await self._translate(batch)
+        batch = await self.schema_wait.readable(batch)
         work = self._work(batch)
         if work.events:
             await self._shared.plan_cache.catch_up(self.link)
@@ -171,25 +169,6 @@ class PartitionLoop:
             work = self._work(batch.head(count))
         work.expected_seconds = seconds
         return work
-
-    async def _translate(self, batch: FlatBatch) -> FlatBatch:
-        """Only as far as the schemas are known. The rest is fetched again, until they are."""
-        batch, waiting, cause = await translate(batch, self._shared.schemas)
-        if waiting != [0]:
-            if self.awaited:
-                log.info("Partition %d: has its schema.", self._partition, extra=self._label)
-            self.awaited = None
-            return batch
-        awaited = cause or self.awaited or "The schema registry is slow to answer."
-        if awaited != self.awaited:
-            self.awaited = awaited
-            log.warning(
-                "Partition %d: waits at offset %d for a schema. %s",
-                *(self._partition, batch.next, awaited),
-                extra=self._label,
-            )
-        await asyncio.sleep(_ASK_AGAIN_SECONDS if cause else 0)
-        return batch
 
     def _may_serve(self, market: str) -> bool:
         """Otherwise its events are dead letters, which cost little."""

@@ -114,8 +114,8 @@ class PartitionJob(Job):
             return trouble
         if self.failure:
             return self.failure
-        if tenure and tenure.loop.awaited:
-            return tenure.loop.awaited
+        if tenure and tenure.loop.schema_wait.cause:
+            return tenure.loop.schema_wait.cause
         if tenure and tenure.loop.silence < 0:
             return "One batch is still being matched. If a utility of yours hangs, correct it."
         return (

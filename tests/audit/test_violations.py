@@ -240,3 +240,25 @@ def test_gains_under_a_users_utility_are_checked_against_the_function_given(kafk
     assert (without["ok"], right["ok"], right["unchecked"]) == (True, True, [])
     assert "register it with --utility" in str(without["unchecked"])
     assert wrong["violation_counts"] == {"gain": 1, "state": 1}
+
+
+@pytest.mark.parametrize(
+    ("value", "headers", "was_unreadable"),
+    [
+        (arrival(3, "sql"), [], True),
+        ({"schema": None, "payload": arrival("new", "sql")}, [], True),
+        (arrival(None, "sql"), [("ce_id", b"new")], True),
+        (b"\0\0\0\0\1\6new", [], True),
+        (arrival("new", "sql"), [("ce_id", b"new")], False),
+    ],
+    ids=["number", "envelope", "header", "Avro", "plain"],
+)
+def test_a_node_may_have_refused_only_a_form_that_it_could_not_read(
+    history, value, headers, was_unreadable
+):
+    """A node of release 1.0, or one without a registry."""
+    log = history.logs["events", HOME]
+    at = [record.value for record in log].index(b"not json")
+    value = value if isinstance(value, bytes) else json.dumps(value).encode()
+    log[at] = dataclasses.replace(log[at], value=value, headers=headers)
+    assert (history.audit().first == []) == was_unreadable

@@ -19,12 +19,16 @@ from matcher.cli.main import build_app
 from matcher.errors import InputError
 from matcher.files.event_log import read_log
 from matcher.kafka.registry.client import RegistryClient, RegistryDown, RegistryOptions
+from matcher.kafka.registry.fields import UnusableSchema
+from matcher.kafka.registry.protobuf import reader as protobuf_reader
 from matcher.kafka.registry.schemas import Schemas
+from matcher.kafka.topics import home_partition
 from matcher.kafka.translation import json_of
 from matcher.model.event_reader import decode_event
 from matcher.model.events import Arrival, Event, Left, Rejection, TaskClosed
 from matcher.model.traits import Place
 from schemas.generate import FOLDER
+from tests.audit.history import wait_until_served
 from tests.deploy.pages import ROOT, blocks, tool
 from tests.kafka.registered import Serializers, record
 from tests.mutations import mutations
@@ -168,6 +172,16 @@ def test_a_protobuf_schema_that_was_registered_as_text_is_compiled(write, read):
     payload = write.protobuf()(event)[5:]
     text = (FOLDER / "event.proto").read_text()
     assert read(under(write, text, "PROTOBUF", payload)) == from_json(event)
+
+
+def test_protobuf_may_import_what_confluents_registry_has_built_in():
+    imports = ("confluent/meta", "confluent/type/decimal", "google/type/money")
+    text = 'syntax = "proto3";' + "".join(f'import "{name}.proto";' for name in imports)
+    text += """message Came { string id = 1 [(confluent.field_meta) = {tags: ["PII"]}];
+      confluent.type.Decimal fee = 2; google.type.Money pay = 3; }"""
+    assert json.loads(protobuf_reader([], text)(b"\0\x0a\1a")) == {"id": "a"}
+    with pytest.raises(UnusableSchema, match=r"does not compile: line 1:.*\"Mony\""):
+        protobuf_reader([], 'syntax = "proto3"; message Came { Mony pay = 1; }')
 
 
 def test_an_id_in_a_header_is_read_and_so_is_a_cloud_events(write, read, gateway):
@@ -363,6 +377,12 @@ def test_a_registry_that_is_down_makes_only_that_partition_wait(kafka, write, ga
     kafka.publish(plan_of("south", accept_within=0.5))
     north = arrivals(range(4))
     kafka.produce([north[0], write.json()(north[1]), write.avro()(north[2]), north[3]], key="north")
+    # An acceptance that is in time, but must be read and forwarded first.
+    other, sent = next(str(n) for n in range(99) if home_partition(str(n), 2)), time.time() - 60
+    (offer,) = in_process(kafka.publish(plan_of(other, accept_within=5)), arrivals([1], other))
+    answer = {"event": "accepted", "id": "yes", "arrival": "a1", "task": offer["tasks"][0]["task"]}
+    kafka.produce(arrivals([1], other), timestamp=sent)
+    kafka.produce([write.avro()(answer | {"market": other})], key=other, timestamp=sent + 1)
     gateway.open.clear()
     node = kafka.start_node(*QUICK, "--schema-registry", gateway.url)
     node.wait_for_output("Partition 0: waits at offset 2 for a schema")
@@ -375,5 +395,6 @@ def test_a_registry_that_is_down_makes_only_that_partition_wait(kafka, write, ga
 
     gateway.failure = None
     assert [record["arrival"] for record in answers(kafka, "north", 4)] == ["a0", "a1", "a2", "a3"]
-    assert kafka.read("dead-letters") == []
+    wait_until_served(kafka)
+    assert (answers(kafka, other, 1), kafka.read("dead-letters")) == ([offer], [])
     assert not metric(node, "recoveries_total")

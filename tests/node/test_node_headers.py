@@ -96,3 +96,7 @@ def test_each_answer_carries_the_headers_of_its_own_event(kafka):
     }
     node.wait_for_output("bytes of tracing and correlation headers")
     kafka.assert_clean_audit()
+    watched = kafka.run("watch", "--from-start", "--to-end", "--market", "north")
+    assert len(watched.stdout.splitlines()) == 80
+    assert watched.stderr.count("Dead letter") == 1
+    assert 'event "a9", market "north": ' in " ".join(watched.stderr.split())

@@ -25,17 +25,20 @@ _MAIN = "the-event.proto"
 _COMPILE_SECONDS = 60
 _WELL_KNOWN = "any duration empty field_mask struct timestamp wrappers descriptor"
 _NO_CHOICE = ("UNSPECIFIED", "UNKNOWN")
-# Confluent's registry knows this import by itself. It only gives options, which do not matter here.
-_META = "confluent/meta.proto"
-_META_TEXT = """syntax = "proto3"; package confluent; import "google/protobuf/descriptor.proto";
-message Meta { string doc = 1; map<string, string> params = 2; repeated string tags = 3; }
-""" + "".join(
-    f"extend google.protobuf.{kind}Options {{ Meta {name}_meta = 1088; }}\n"
-    for kind, name in (
-        *((kind, kind.lower()) for kind in ("File", "Message", "Field", "Enum")),
-        ("EnumValue", "enum_value"),
-    )
-)
+_OPTIONS = {kind: kind.lower() for kind in ("File", "Message", "Field", "Enum")} | {
+    "EnumValue": "enum_value"
+}
+# Confluent's registry knows these imports by itself, and so gives no reference to them.
+_CONFLUENT = {
+    "confluent/meta.proto": 'package confluent; import "google/protobuf/descriptor.proto"; '
+    "message Meta { string doc = 1; map<string, string> params = 2; repeated string tags = 3; }"
+    + "".join(
+        f"extend google.protobuf.{kind}Options {{ Meta {name}_meta = 1088; }}"
+        for kind, name in _OPTIONS.items()
+    ),
+    "confluent/type/decimal.proto": "package confluent.type; "
+    "message Decimal { bytes value = 1; uint32 precision = 2; int32 scale = 3; }",
+}
 
 
 def reader(imports: Sequence[tuple[str, str]], text: str) -> Callable[[bytes], bytes]:
@@ -45,9 +48,7 @@ def reader(imports: Sequence[tuple[str, str]], text: str) -> Callable[[bytes], b
     """
     files = dict(_built_in())
     for name, source in (*imports, (_MAIN, text)):
-        if name not in files:
-            files[name] = _descriptor(source) or _compiled(source, files)
-            files[name].name = name
+        _include(name, source, files)
     pool: Any = DescriptorPool()
     _add(_MAIN, files, pool, set())
     main = pool.FindFileByName(_MAIN)
@@ -73,10 +74,22 @@ def reader(imports: Sequence[tuple[str, str]], text: str) -> Callable[[bytes], b
     return read
 
 
+def _include(name: str, text: str, files: dict[str, FileDescriptorProto]) -> None:
+    if name not in files:
+        descriptor = _descriptor(text)
+        for known, declarations in _CONFLUENT.items():
+            if known in (descriptor.dependency if descriptor else text):
+                _include(known, f'syntax = "proto3"; {declarations}', files)
+        files[name] = descriptor or _compiled(text, files)
+        files[name].name = name
+
+
 def _fields(message: Any) -> object:
     """Protobuf's own JSON would have other names, and numbers of 64 bits as text."""
-    if message.DESCRIPTOR.full_name.startswith("google.protobuf."):
-        return message.value if _is_wrapper(message.DESCRIPTOR) else MessageToDict(message)
+    if (file := message.DESCRIPTOR.file.name) == "google/protobuf/wrappers.proto":
+        return message.value
+    if file in ("google/protobuf/struct.proto", "google/protobuf/timestamp.proto"):
+        return MessageToDict(message)
     fields = dict(_zeros(message.DESCRIPTOR))
     for field, value in message.ListFields():
         if field.message_type and field.message_type.GetOptions().map_entry:
@@ -87,10 +100,6 @@ def _fields(message: Any) -> object:
         else:
             fields[field.name] = _value(field, value)
     return fields
-
-
-def _is_wrapper(kind: Any) -> bool:
-    return bool(kind.file.name == "google/protobuf/wrappers.proto")
 
 
 def _value(field: Any, value: Any) -> object:
@@ -155,7 +164,4 @@ def _built_in() -> dict[str, FileDescriptorProto]:
     modules = [f"google.protobuf.{name}_pb2" for name in _WELL_KNOWN.split()]
     modules += [f"google.type.{found.name}" for found in common if found.name.endswith("_pb2")]
     serialized = (import_module(name).DESCRIPTOR.serialized_pb for name in modules)
-    files = {file.name: file for file in map(FileDescriptorProto.FromString, serialized)}
-    files[_META] = _compiled(_META_TEXT, files)
-    files[_META].name = _META
-    return files
+    return {file.name: file for file in map(FileDescriptorProto.FromString, serialized)}

@@ -23,6 +23,7 @@ Reader = Callable[[bytes], bytes | Refusal]
 
 _LIBRARIES = ("fastavro", "grpc_tools", "google.protobuf", "google.type")
 _MOST_REFERENCES = 200
+_FRESH_SECONDS = 10
 
 
 class Schemas:
@@ -63,11 +64,17 @@ class Schemas:
         """As `look_up`, in a thread. None if that takes longer: a later call then joins it."""
         if (asking := self._asking.get(schema_id)) is None:
             asking = self._asking[schema_id] = in_thread(partial(self._outcome, schema_id))
+            # An answer that nobody came back for must not be believed much later.
+            later = partial(asking.get_loop().call_later, _FRESH_SECONDS, self._forget, schema_id)
+            asking.add_done_callback(later)
         if not (await asyncio.wait([asking], timeout=seconds))[0]:
             return None
+        self._forget(schema_id, asking)
+        return asking.result()
+
+    def _forget(self, schema_id: SchemaId, asking: object) -> None:
         if self._asking.get(schema_id) is asking:
             del self._asking[schema_id]
-        return asking.result()
 
     def _outcome(self, schema_id: SchemaId) -> Reader | RegistryDown:
         try:
