@@ -65,8 +65,11 @@ class Schemas:
         if (asking := self._asking.get(schema_id)) is None:
             asking = self._asking[schema_id] = in_thread(partial(self._outcome, schema_id))
             # An answer that nobody came back for must not be believed much later.
-            later = partial(asking.get_loop().call_later, _FRESH_SECONDS, self._forget, schema_id)
-            asking.add_done_callback(later)
+            asking.add_done_callback(
+                lambda done: done.get_loop().call_later(
+                    _FRESH_SECONDS, self._forget, schema_id, done
+                )
+            )
         if not (await asyncio.wait([asking], timeout=seconds))[0]:
             return None
         self._forget(schema_id, asking)
