@@ -21,7 +21,7 @@ from matcher.files.market.row_reader import RowReader
 from matcher.files.market.skill_cells import SkillCells, needed_skills
 from matcher.files.platform_log import DATES_FIX, LogBuilder, PlatformLog
 from matcher.files.tabular.cells import split_list
-from matcher.files.tabular.dates import Moments, Order
+from matcher.files.tabular.dates import Moments, Order, on_day
 from matcher.files.tabular.sheets import Sheet
 from matcher.model import limits
 from matcher.model.events import Arrival, TaskClosed, TaskOpened
@@ -39,8 +39,8 @@ _TASK_TIMES = ("time", "closed", "deadline", "starts", "ends")
 
 
 def joined_time(date: str, time: str) -> str:
-    if date and 0 < time.find(":") <= 2:  # a time of day, in a column of its own
-        return f"{date.removesuffix('T00:00:00')} {time}"
+    if date and time:
+        return on_day(date, time)
     return time or date
 
 
@@ -81,7 +81,7 @@ class _TablesReader:
     def log(self, order: Order | None) -> PlatformLog:
         entries = []
         if self._tasks:
-            self._skills.infer([self._tasks.survey])
+            self._skills.infer(self._builder.source, [self._tasks.survey])
             self._tasks.read()
             self._skills.learn(self._tasks.skills())
             self._tasks.table.account("tasks")

@@ -143,7 +143,7 @@ class ColumnChoices(NamedTuple):
         rows = " and ".join(_csv_row(f"{self.table} {key}", text) for text in texts)
         setting = f"add the row{'s' * (len(texts) > 1)} {rows} to settings"
         ways = [f"pass {options}"] * self.reading.has_options + [setting] * self.has_settings
-        return ", or ".join(ways) or f"rename the column {key}"
+        return ", or ".join(ways) or f"give it the header {key}"
 
 
 def _csv_row(*cells: str) -> str:

@@ -54,7 +54,7 @@ _FIXES: dict[type[Struct], dict[str, str]] = {
     Role: _OF_ROLES,
     WorkerType: {
         "skills": _SKILLS,
-        "capacity": _COUNT,
+        "capacity": _COUNT.replace("from 1", "from 0"),
         "rate": f"Write how many are expected, from 0 to {limits.MAX_HORIZON:.0e}.",
         **dict.fromkeys(("tasks", "exclude", "forced"), 'Write a list of task ids, as in ["t1"].'),
         "minimum": _MINIMUM,

@@ -5,6 +5,7 @@ from collections.abc import Container, Iterable
 
 from matcher.files.market.skill_cells import SkillCells
 from matcher.files.problems import listed, remark
+from matcher.files.tabular.cells import Numbers, Unclear
 from matcher.files.tabular.headers import MATRIX, bare
 from matcher.files.tabular.tables import Table
 from matcher.model.traits import skill_key
@@ -12,8 +13,7 @@ from matcher.model.traits import skill_key
 SKILL = "skill: "  # starts the name of a column that holds one skill
 
 _IN_HEADER = re.compile(r".*\[([^\[\]]+)\]|skills?\s*[:.]\s*(.+)", re.IGNORECASE | re.DOTALL)
-_NUMBER = re.compile(r"\d+([.,]\d+)?")
-_LEVEL = re.compile(r"(\d\d?|100)([.,]\d+)?")
+_HIGHEST_LEVEL = 100  # above it, a worker's number is a postcode or the like
 _NO_SKILL = re.compile(
     r"cancell?ed|withdrawn|(in)?active|(un)?available|confirmed|approved|paid|archived|deleted"
     r"|lat(itude)?|lon(gitude)?|lng|value|priority|rating|age|zone|day|week|year|hours|notes?"
@@ -25,11 +25,11 @@ def find_matrices(tasks: Table, workers: Table, cells: SkillCells) -> None:
     for table in (tasks, workers):
         _settle(table, cells)
     if not has_skills(tasks) and not has_skills(workers):
-        shared = _marked(tasks, cells, _NUMBER) & _marked(workers, cells, _LEVEL)
+        shared = _marked(tasks, cells) & _marked(workers, cells)
         _take(tasks, shared)
         _take(workers, shared)
     if not has_skills(tasks) and tasks.spare():
-        _take(tasks, _skills_of(workers, cells) & _marked(tasks, cells, _NUMBER))
+        _take(tasks, _skills_of(workers, cells) & _marked(tasks, cells))
     if not has_skills(workers) and "type" not in workers.columns and workers.spare():
         _take(workers, _skills_of(tasks, cells))
 
@@ -62,13 +62,27 @@ def _skill_in(header: str) -> str:
     return " ".join(((found[1] or found[2]) if found else header).split())
 
 
-def _marked(table: Table, cells: SkillCells, number: re.Pattern[str]) -> set[str]:
-    """The keys of the spare columns that hold nothing but ticks and numbers."""
+def _marked(table: Table, cells: SkillCells) -> set[str]:
+    """The keys of the spare columns that hold ticks and numbers.
+
+    A slip among a task's weights does not hide its column, and is reported when the row is read.
+    """
     spare = {at: h for at, h in table.spare().items() if not _NO_SKILL.fullmatch(bare(h))}
+    of_tasks, numbers = table.choices.table == "tasks", Numbers((), table.header.separator)
+
+    def is_mark(cell: str) -> bool:
+        try:
+            number = numbers.read("", cell)
+        except Unclear:
+            return of_tasks
+        if isinstance(number, str):
+            return cells.ticked(cell) is not None
+        return of_tasks or 0 <= number <= _HIGHEST_LEVEL
+
     return {
         skill_key(_skill_in(spare[at]))
         for at, held in (table.distinct(list(spare)) if spare else {}).items()
-        if all(cells.ticked(cell) is not None or number.fullmatch(cell) for cell in held)
+        if sum(map(is_mark, held)) >= len(held) * (0.5 if of_tasks else 1)
     }
 
 

@@ -5,6 +5,8 @@ import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 
+from matcher.errors import quoted
+from matcher.files.problems import remark
 from matcher.files.tabular.cells import NEXT_CELL, list_items, split_list, tick, word
 from matcher.model import limits
 from matcher.model.market import Market
@@ -51,7 +53,7 @@ class SkillCells:
             self._whole[parts] = skill
             self._starts.add(parts[0])
 
-    def infer(self, tables: Iterable[tuple[set[str], bool, bool]]) -> None:
+    def infer(self, place: object, tables: Iterable[tuple[set[str], bool, bool]]) -> None:
         """Tell "Plans, Routes, and Schedules" from "sql, python", by how the tables use the parts.
 
         Each table gives its distinct cells, whether its column is named for one skill, and
@@ -59,14 +61,17 @@ class SkillCells:
         """
         tables = list(tables)
         has_row_per_skill = any(is_one and repeats for _, is_one, repeats in tables)
-        phrases: dict[tuple[str, ...], str] = {}
-        uses: Counter[tuple[str, ...]] = Counter()
-        for cells, is_one, _ in tables:
-            found = {_parts(p): p for cell in cells for p in _phrases(cell, is_one)}
-            uses.update(found.keys())
-            phrases |= {
-                k: p for k, p in found.items() if has_row_per_skill or _CONJUNCTION.search(p)
-            }
+        found = [
+            {_parts(phrase): phrase for cell in cells for phrase in _phrases(cell, is_one)}
+            for cells, is_one, _ in tables
+        ]
+        uses = Counter(parts for of_table in found for parts in of_table)
+        phrases = {
+            parts: phrase
+            for of_table, (_, _, repeats) in zip(found, tables, strict=True)
+            for parts, phrase in of_table.items()
+            if repeats or (has_row_per_skill and uses[parts] > 1) or _CONJUNCTION.search(phrase)
+        }
         if not phrases:
             return
         trial = SkillCells()
@@ -79,9 +84,17 @@ class SkillCells:
             if not (is_one and _parts(cell) in phrases)
             for item in trial.split(cell)
         }
-        for parts, phrase in phrases.items():
+        whole = []
+        for parts, phrase in sorted(phrases.items()):
             if apart.isdisjoint(parts) or (uses[parts] > 1 and _CONJUNCTION.search(phrase)):
                 self.keep_whole(phrase)
+                whole.append(phrase)
+        if doubtful := [phrase for phrase in whole if not _CONJUNCTION.search(phrase)]:
+            remark(
+                place,
+                f"a cell such as {quoted(doubtful[0])} is read as one skill, as there is a row for "
+                "each. If it is a list, write semicolons for its commas.",
+            )
 
     def split(self, cell: str) -> list[str]:
         items = list_items(cell)

@@ -39,12 +39,13 @@ class SkillReader:
 
     def level(self, name: str, cell: str, numbers: Numbers) -> float:
         """What a cell of a matrix says: a task's weight, or whether a worker has the skill."""
-        number = cell if self._cells.is_stated(cell) else numbers.read(name, cell)
+        shown = quoted(name.removeprefix(SKILL))
+        number = cell if self._cells.is_stated(cell) else numbers.read(shown, cell)
         if isinstance(number, str):
             ticked = self._cells.ticked(cell)
             if ticked is None:
                 raise Unclear(
-                    f"{quoted(name.removeprefix(SKILL))} is {quoted(cell)}. Write x or a number, "
+                    f"{shown} is {quoted(cell)}. Write x or a number, "
                     "leave it empty, or list the word in the setting ticked or unticked."
                 )
             return int(ticked)

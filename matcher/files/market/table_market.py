@@ -112,7 +112,7 @@ class _MarketReader:
 
     def _read_entries(self) -> None:
         tasks, workers = self._tasks, self._workers
-        self._skills.infer([tasks.survey, workers.survey])
+        self._skills.infer(self._sheets.path, [tasks.survey, workers.survey])
         tasks.read()
         self._skills.learn(tasks.skills())
         workers.repeats = self._settings.repeats()

@@ -19,7 +19,7 @@ _NUMBER = re.compile(r"\d{1,19}([.,]\d+)?(e\+?\d\d?)?", re.I)
 _SERIAL_DAYS = (20_000, 80_000)  # the years 1954 to 2119
 _SERIAL_ZERO = datetime(1899, 12, 30)
 _FIX = "Write a time such as 2030-05-17 09:00, with an offset such as +02:00 if it needs one."
-_TIME_OF_DAY = re.compile(r"\d\d?(:\d\d){1,2} ?([ap]\.?m\.?)?|\d\d? ?[ap]\.?m\.?", re.I)
+_TIME_OF_DAY = re.compile(r"\d\d?(:\d.*| ?[ap]\.?m\.?)", re.I)
 
 
 class SameDay(str):
@@ -31,7 +31,12 @@ def is_time_of_day(text: str) -> bool:
 
 
 def on_day(day: str, time: str) -> str:
-    return SameDay(f"{day.removesuffix('T00:00:00')} {time}") if is_time_of_day(time) else time
+    """`day` may be a spreadsheet's, with midnight attached or as a serial number."""
+    if not is_time_of_day(time):
+        return time
+    if day.isdecimal() and len(day) == 5 and _SERIAL_DAYS[0] <= int(day) <= _SERIAL_DAYS[1]:
+        day = (_SERIAL_ZERO + timedelta(days=int(day))).isoformat()
+    return SameDay(f"{day.removesuffix('T00:00:00')} {time}")
 
 
 class Moments:

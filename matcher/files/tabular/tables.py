@@ -9,6 +9,7 @@ from matcher.files.problems import Problems, remark
 from matcher.files.reading import ColumnChoices, TableReading
 from matcher.files.tabular.accounts import account, missing_columns
 from matcher.files.tabular.cells import NEXT_CELL, StoredNumber, folded
+from matcher.files.tabular.dates import is_time_of_day, on_day
 from matcher.files.tabular.filters import RowFilter, is_kept
 from matcher.files.tabular.header_row import find_header
 from matcher.files.tabular.headers import LISTS, Columns
@@ -160,7 +161,7 @@ class Table:
 def _join(field: str, first: str, second: str) -> str:
     if field in LISTS:
         return first + NEXT_CELL + second
-    return f"{first.removesuffix('T00:00:00')} {second}"
+    return str(on_day(first, second)) if is_time_of_day(second) else f"{first} {second}"
 
 
 def _cell(cells: Sequence[str], at: int) -> str:

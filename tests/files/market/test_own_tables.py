@@ -204,7 +204,7 @@ def test_a_setting_chooses_among_a_persons_sign_ups(tmp_path, caplog, which, ski
 
 
 def test_conflicts_on_a_tasks_row_bar_those_workers(tmp_path, caplog):
-    tasks = "id,skills,Conflicts\ngate,greet,ida; idda\ntill,greet,none\n"
+    tasks = "id,skills,Conflicts\ngate,greet,Ida; idda\ntill,greet,none\n"
     assert read(tmp_path, tasks=tasks).workers[0].exclude == ("gate",)
     assert 'row 2: "conflicts" names "idda", not found' in caplog.text
 
@@ -229,8 +229,9 @@ def test_a_worker_with_no_capacity_takes_nothing(tmp_path):
     assert matcher.load_market(plain).workers[0].tasks == ()
 
 
-def test_a_rotas_times_are_named_in_edition_1_and_read_in_edition_2(tmp_path, caplog):
-    tasks = "id,skills,Date,Start,Until\ngate,greet,2030-10-26,10 pm,06:00\ntill,greet,,,\n"
+@pytest.mark.parametrize("day", ["2030-10-26", "26.10.2030", "47782"])
+def test_a_rotas_times_are_named_in_edition_1_and_read_in_edition_2(tmp_path, caplog, day):
+    tasks = f"id,skills,Date,Start,Until\ngate,greet,{day},10 pm,06:00\ntill,greet,,,\n"
     assert read(tmp_path, {"tasks ends": "Until"}, tasks=tasks).tasks[0].starts is None
     assert 'edition 1 ignores the columns "Until", "Start". For edition 2' in caplog.text
     settings = {"edition": "2", "tasks ends": "Until", "time zone": "Europe/Paris"}

@@ -69,6 +69,11 @@ def test_a_list_under_the_header_skill_stays_a_list(tmp_path, workers):
     assert found == ([{"a": 2, "b": 2}], [["a", "b"]])
 
 
+def test_a_list_that_nobody_has_is_not_taken_for_one_skill(tmp_path):
+    found = skills(tmp_path, 'id,skill\nt,"a, b"\n', "id,skill\nw,c\nw,d\n")
+    assert found[0] == [{"a": 1, "b": 1}]
+
+
 def test_mapping_a_column_to_skill_says_that_each_cell_holds_one(tmp_path):
     settings = {"tasks skill": "Area", "workers skill": "Area"}
     found = skills(tmp_path, 'id,Area\nt,"a, b"\n', 'id,Area\nw,"a, b"\nw,a\n', settings)
@@ -116,7 +121,7 @@ def test_overlong_answers_match_their_like_and_no_other(tmp_path, caplog):
             "id,skill,weight\nt,Cook,2.5\nt,Lift,1\n",
             "id,Can you [Cook],Can you [Lift]\nw,TRUE,\nv,,Y\n",
         ),
-        ("id,Cook,Lift,paid\nt,2.5,yes,1\n", "id,skills\nw,Cook\nv,Lift\n"),
+        ("id,Cook,Lift,paid\nt,25e-1,yes,1\n", "id,skills\nw,Cook\nv,Lift\n"),
     ],
 )
 def test_a_matrix_gives_a_skill_for_each_column(tmp_path, caplog, tasks, workers):
@@ -143,3 +148,9 @@ def test_a_word_in_a_matrix_is_never_guessed(tmp_path):
     path = tables(tmp_path, tasks="id,skills\nt,Cook\n", workers="id,Cook\nw,x\nv,not yet\n")
     (problem,) = refusal(path)
     assert 'workers.csv, row 3: "Cook" is "not yet"' in problem
+
+
+def test_a_slip_among_weights_is_reported_and_does_not_hide_its_column(tmp_path):
+    path = tables(tmp_path, tasks="id,Cook\nt,2\nu,about 3\n", workers="id,Cook\nw,x\n")
+    (problem,) = refusal(path)
+    assert 'tasks.csv, row 3: "Cook" is "about 3"' in problem
