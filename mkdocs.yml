@@ -31,6 +31,7 @@ nav:
       - recipes/reviewers.md
   - Try it on your data:
       - markets.md
+      - tables.md
       - bids.md
       - backtest.md
       - simulation.md

@@ -6,14 +6,13 @@ import msgspec
 import pytest
 import yaml
 
-from matcher.files.market.load import EXAMPLES, example_names, load_market, market_from
+from matcher.files.market.load import EXAMPLES, example_names, market_from
 from matcher.kafka.dead_letters import LETTER_CODES
 from matcher.kafka.topics import Topics
 from matcher.model.event_reader import decode_event
 from matcher.model.events import REASONS
 from schemas import generate
 from tests.deploy.pages import ROOT, blocks, follow, tool
-from tests.files.samples import folder
 
 
 def validator(name):
@@ -81,16 +80,9 @@ def test_the_integration_page_has_every_code_and_shows_valid_records():
         validator("dead-letter" if "error" in code else "assignment").validate(json.loads(code))
 
 
-def test_the_files_on_the_markets_page_are_valid(tmp_path):
+def test_the_file_on_the_markets_page_is_valid():
     ((_, document),) = blocks("markets.md", "json")
     assert market_from(json.loads(document)).horizon == 40
-    *layouts, workers, pairs, settings = (code for _, code in blocks("markets.md", "csv"))
-    for number, tasks in enumerate(layouts):
-        (parent := tmp_path / str(number)).mkdir()
-        path = folder(parent, tasks=tasks, workers=workers, pairs=pairs, settings=settings)
-        market = load_market(path)
-        assert [task.parts[0].capacity for task in market.tasks] == [2, None]
-        assert (market.window.length, market.workers[1].exclude) == (8 * 3600, ("report",))
 
 
 def test_the_kcat_and_confluent_examples_work_and_real_records_fit_the_schemas(kafka):

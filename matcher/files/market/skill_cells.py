@@ -44,7 +44,7 @@ class SkillCells:
 
     def learn(self, skills: Iterable[str]) -> None:
         """A list that holds one of these is not split inside it."""
-        for skill in skills:
+        for skill in dict.fromkeys(skills):
             self.known.add(skill_key(skill))
             self.keep_whole(skill)
 
@@ -147,6 +147,8 @@ def _parts(skill: str) -> tuple[str, ...]:
 def _phrases(cell: str, is_one: bool) -> list[str]:
     """What may be one skill in spite of its commas."""
     if "," not in cell or cell[0] in "[{(" or NEXT_CELL in cell:
+        return []
+    if not is_one and not _CONJUNCTION.search(cell):
         return []
     items = [item for item in list_items(cell, _BEYOND_COMMAS) if len(_parts(item)) > 1]
     if is_one and not _BEYOND_COMMAS.search(cell):
