@@ -33,7 +33,7 @@ nav:
       - markets.md
       - tables.md
       - bids.md
-      - backtest.md
+      - Backtest: backtest.md
       - simulation.md
       - forecast.md
       - offline.md
@@ -42,15 +42,15 @@ nav:
       - app-server.md
       - records.md
       - live.md
-      - dispatch.md
+      - Roles, places and waits: dispatch.md
       - python.md
   - Run it:
-      - commands.md
+      - deploy.md
       - operations.md
+      - commands.md
       - guarantees.md
       - monitoring.md
       - security.md
-      - deploy.md
       - upgrading.md
       - formats.md
   - Understand it:

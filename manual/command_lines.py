@@ -11,8 +11,8 @@ from producers import cli
 _INTRODUCTION = """\
 # Command reference
 
-This is what `--help` says of every command. [Commands](../commands.md) has what they have in
-common, such as the `MATCHER_*` variable of each option, and the exit codes.
+This is what `--help` says of every command. Each option also has an environment variable, which
+[What all commands share](../commands.md#what-all-commands-share) explains, with the exit codes.
 """
 _HEADER = ["| Option | Meaning | Default |", "|---|---|---|"]
 

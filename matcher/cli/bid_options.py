@@ -33,7 +33,7 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "max_papers": (str | None, "FILE", "Rows reviewer,max_papers, which outrank --max-load."),
 }
 _MARKET = typer.Argument(
-    metavar="[MARKET]",
+    metavar="MARKET",
     help="A JSON file, a folder of CSV files, an .xlsx workbook, example:NAME, or one file of bids "
     "or scores. With --scores it may be left out.",
     show_default=False,

@@ -12,7 +12,7 @@ from matcher.terminal import print_json, say
 def command(
     path: Annotated[
         Path,
-        typer.Argument(metavar="[PATH]", help="NAME.json, NAME.xlsx, or a folder for CSV files."),
+        typer.Argument(metavar="PATH", help="NAME.json, NAME.xlsx, or a folder for CSV files."),
     ] = Path("market.json"),
     example: Annotated[
         str,
