@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from matcher.errors import InputError
-from matcher.files.pairs.layouts import Headless
+from matcher.files.pairs.headless import Headless
 from matcher.files.problems import Problems
 from matcher.files.tabular.sheets import CsvSheet, Header
 from matcher.files.tabular.tables import Table

@@ -1,14 +1,12 @@
 """The columns of a table of pairs, and how other systems' exports are told by their layout."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import islice
+from collections.abc import Callable, Mapping, Sequence
 from typing import Literal, NamedTuple
 
-from matcher.errors import InputError
-from matcher.files.problems import remarks
-from matcher.files.tabular.cells import Numbers, Unclear, folded
+from matcher.files.pairs.headless import Headless, first_rows, is_number, without_header
+from matcher.files.tabular.cells import folded
 from matcher.files.tabular.headers import find_columns
-from matcher.files.tabular.sheets import Header, Sheet
+from matcher.files.tabular.sheets import Sheet
 
 Kind = Literal["pairs", "bids", "eligibility", "conflicts", "scores", "constraints", "forced"]
 """What a table holds. Each is also the name that it has in a folder or workbook."""
@@ -48,28 +46,15 @@ class PairSource(NamedTuple):
     weight: float = 1.0
 
 
-class Headless:
-    """A sheet that has no header, under the one that its layout implies."""
-
-    def __init__(self, sheet: Sheet, header: Header) -> None:
-        self.name, self.inner, self._header = sheet.name, sheet, header
-
-    def headers(self) -> Iterator[Header]:
-        yield self._header
-
-    def rows(self, header: Header) -> Iterator[Sequence[str]]:
-        return self.inner.rows(header)
-
-
 def has_columns(sheet: Sheet, columns: Mapping[str, Sequence[str]], *groups: str) -> bool:
     """Whether a header has a column of each group, such as "value score"."""
-    found = (find_columns(header.cells, columns) for header in _headers(sheet))
+    found = (find_columns(header.cells, columns) for header in first_rows(sheet))
     return any(all(each.keys() & group.split() for group in groups) for each in found)
 
 
 def as_export(sheet: Sheet, name: str) -> PairSource | None:
     """The sheet as one of HotCRP's or EasyChair's tables, if it is laid out as one."""
-    for header in _headers(sheet):
+    for header in first_rows(sheet):
         headings = set(map(folded, header.cells))
         for export, (kind, marks) in _EXPORTS.items():
             if marks <= headings:
@@ -78,12 +63,10 @@ def as_export(sheet: Sheet, name: str) -> PairSource | None:
         if {"member #", "submission #"} <= headings and name.startswith("conflict"):
             return PairSource(sheet, "conflicts", "EasyChair's conflicts")
     # The files of its page of assignments have no header, and the reviewer first.
-    if name == "bid" and (bids := _from_easychair(sheet, ("reviewer", "paper", "bid"), 2)):
-        first = next(filter(any, bids.rows(next(bids.headers()))))
-        if folded(first[2]) in _EASYCHAIR_WORDS:
-            return PairSource(bids, "bids", "EasyChair's bids")
-    if name == "conflict" and (conflicts := _from_easychair(sheet, ("reviewer", "paper"), 2)):
-        return PairSource(conflicts, "conflicts", "EasyChair's conflicts")
+    if name == "bid" and (bids := _from_easychair(sheet, ("reviewer", "paper", "bid"), _is_bid)):
+        return PairSource(bids, "bids", "EasyChair's bids")
+    if name == "conflict" and (barred := _from_easychair(sheet, ("reviewer", "paper"), _is_pair)):
+        return PairSource(barred, "conflicts", "EasyChair's conflicts")
     return None
 
 
@@ -95,48 +78,21 @@ def lacks_its_conflicts(sources: Sequence[PairSource]) -> bool:
 
 def easychair_committee(sheet: Sheet) -> Sheet | None:
     """The reviewer.csv that comes with its bid.csv, as a table of workers."""
-    return _from_easychair(sheet, ("id", "full name", "email", "role"), 1)
+    headers = ("id", "full name", "email", "role")
+    return _from_easychair(sheet, headers, lambda cells: is_number(cells[0]) and "@" in cells[2])
 
 
-def without_header(sheet: Sheet, headers: Sequence[str]) -> Headless | None:
-    """The sheet under `headers`, if its first row has as many cells, and a number in the last."""
-    for first in _first_rows(sheet, len(headers)):
-        try:
-            number = Numbers((), first.separator).read("", first.cells[len(headers) - 1].strip())
-        except Unclear:
-            number = 0
-        if not isinstance(number, str):
-            return _under(sheet, first, headers)
-    return None
+def _from_easychair(
+    sheet: Sheet, headers: Sequence[str], fits: Callable[[Sequence[str]], bool]
+) -> Headless | None:
+    found = without_header(sheet, headers, fits)
+    first = next(found.rows(next(found.headers()))) if found else ()
+    return found if any(is_number(cell.strip()) for cell in first) else None  # or it is a header
 
 
-def _from_easychair(sheet: Sheet, headers: Sequence[str], ids: int) -> Headless | None:
-    for first in _first_rows(sheet, len(headers)):
-        if all(cell.strip().isdecimal() for cell in first.cells[:ids]):
-            return _under(sheet, first, headers)
-    return None
+def _is_pair(cells: Sequence[str]) -> bool:
+    return is_number(cells[0]) and is_number(cells[1])
 
 
-def _under(sheet: Sheet, first: Header, headers: Sequence[str]) -> Headless:
-    return Headless(sheet, Header(first.row - 1, list(headers), first.separator))
-
-
-def _first_rows(sheet: Sheet, width: int) -> list[Header]:
-    """Each way in which the first row that holds something has `width` cells."""
-    ways = [way for way in _headers(sheet) if any(map(str.isalnum, "".join(way.cells)))]
-    return [
-        way
-        for way in ways
-        if way.row == ways[0].row
-        and sum(bool(cell.strip()) for cell in way.cells) == width
-        and all(cell.strip() for cell in islice(way.cells, width))
-    ]
-
-
-def _headers(sheet: Sheet) -> list[Header]:
-    """A file that cannot be read has none here. It is reported if it is needed."""
-    try:
-        with remarks(keep=True):
-            return list(sheet.headers())
-    except InputError:
-        return []
+def _is_bid(cells: Sequence[str]) -> bool:
+    return _is_pair(cells) and folded(cells[2]) in _EASYCHAIR_WORDS

@@ -11,7 +11,8 @@ from matcher.errors import InputError, quoted
 from matcher.files.market.entries import Entries
 from matcher.files.market.settings import SettingsTable
 from matcher.files.pairs.finder import PairSources, has_bids
-from matcher.files.pairs.layouts import Headless, lacks_its_conflicts
+from matcher.files.pairs.headless import note_layout
+from matcher.files.pairs.layouts import lacks_its_conflicts
 from matcher.files.pairs.opening import open_tables
 from matcher.files.pairs.reader import PairReader, PairRows
 from matcher.files.pairs.roster import ABSENT, enlist, positions, refuse_swapped
@@ -113,9 +114,7 @@ class PairMerger:
                 worker["scores"] = added
 
     def _account(self, pairs: PairRows) -> None:
-        if isinstance(pairs.table.sheet, Headless):
-            implied = ", ".join(pairs.table.header.cells)
-            pairs.table.notes.insert(0, f"It has no header, so its columns are taken as {implied}.")
+        note_layout(pairs.table)
         if len(pairs.marked("eligible")):
             pairs.table.notes.append("A worker who has an eligible pair may take no other task.")
         kind: str = pairs.source.kind

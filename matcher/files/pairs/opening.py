@@ -7,8 +7,9 @@ from typing import NamedTuple
 from matcher.errors import InputError, quoted
 from matcher.files.market.settings import SettingsTable
 from matcher.files.pairs.finder import PairSources
-from matcher.files.pairs.layouts import COLUMNS, PairSource
-from matcher.files.pairs.words import FIXES, BidWords, Mark, is_bid_word, is_number
+from matcher.files.pairs.headless import is_number
+from matcher.files.pairs.layouts import COLUMNS, PLAIN_COLUMNS, Kind, PairSource
+from matcher.files.pairs.words import FIXES, BidWords, Mark, is_bid_word
 from matcher.files.problems import Problems, remark
 from matcher.files.reading import ColumnChoices, Directive
 from matcher.files.tabular.cells import word
@@ -74,7 +75,7 @@ def _settle_columns(opened: PairTable, words: BidWords) -> None:
         table.match.fields["conflict"] = table.match.fields.pop("value")
         table.columns["conflict"] = table.columns.pop("value")
     is_usual = "value" in table.columns and "value" not in table.mapped
-    if is_usual and kind in MARK_OF_KIND and not _holds_constraints(table):
+    if is_usual and not _holds_values(table, kind):
         del table.columns["value"]
     if "score" in table.columns and not opened.scoring:
         _drop_scores(opened)
@@ -86,8 +87,14 @@ def _settle_columns(opened: PairTable, words: BidWords) -> None:
         _refuse_hidden_values(table)
 
 
-def _holds_constraints(table: Table) -> bool:
+def _holds_values(table: Table, kind: Kind) -> bool:
+    """Conflicts may give their reasons, and a column such as available may hold days."""
+    is_doubtful = kind == "eligibility" and table.heading("value") not in PLAIN_COLUMNS["value"]
+    if kind not in MARK_OF_KIND and not is_doubtful:
+        return True
     (cells,) = table.distinct([table.columns["value"]]).values()
+    if is_doubtful:
+        return any(map(is_bid_word, cells))
     return "-1" in (words := set(map(word, cells))) and words <= {"-1", "0", "1"}
 
 

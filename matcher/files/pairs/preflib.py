@@ -33,7 +33,7 @@ class PrefLibSheet:
         self._stated: dict[str, int] = {}
         self._lines: list[tuple[int, int, str]] = []
         for number, line in enumerate(read_lines(path, limits.MAX_FILE_BYTES), 1):
-            self._take(number, line.strip())
+            self._take(number, " ".join(line.split()))
         self._check_size()
 
     def headers(self) -> Iterator[Header]:

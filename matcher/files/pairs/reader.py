@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 
 from matcher.errors import quoted
 from matcher.files.pairs.coded import CodedColumn, read_coded
+from matcher.files.pairs.headless import is_number
 from matcher.files.pairs.layouts import HOTCRP_PREFERENCES, PairSource
 from matcher.files.pairs.opening import MARK_OF_KIND, PairTable
 from matcher.files.pairs.preflib import UNLISTED, PrefLibSheet
-from matcher.files.pairs.words import FIXES, BidWords, Mark, Meaning, Use, is_number
+from matcher.files.pairs.words import FIXES, BidWords, Mark, Meaning, Use
 from matcher.files.problems import Problems, remark
 from matcher.files.tabular.cells import Numbers, Unclear, tick, word
 from matcher.files.tabular.tables import Table

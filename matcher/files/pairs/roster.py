@@ -9,11 +9,12 @@ from matcher.errors import InputError, quoted
 from matcher.files.market.entries import Entries
 from matcher.files.pairs.reader import PairRows
 from matcher.files.problems import Problems, listed, remark
-from matcher.files.tabular.cells import folded
+from matcher.files.tabular.cells import word
 from matcher.model import limits
 from matcher.model.arrays import Ints
 
 ABSENT = -1
+_NO_ID = ("nan", "n/a", "null", "none", "-")
 _DIGITS = re.compile(r"(\d{1,18})")
 
 
@@ -37,7 +38,9 @@ def enlist(entries: Entries, side: str, tables: Sequence[PairRows]) -> None:
     for given in sorted(first, key=_in_natural_order):
         name = first[given].table.sheet.name
         entries.add_unlisted(str(given), f"{name}, the {side} {quoted(given)}")
-        if (other := spellings.setdefault(folded(given).lstrip("0"), given)) != given:
+        if word(given) in _NO_ID:
+            remark(name, f"{quoted(given)} counts as a {side}. Does it stand for an empty cell?")
+        if (other := spellings.setdefault(word(given).lstrip("0"), given)) != given:
             remark(
                 name, f"{quoted(given)} and {quoted(other)} count as two {side}s. Is one a slip?"
             )

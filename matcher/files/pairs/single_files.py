@@ -6,13 +6,13 @@ from pathlib import Path
 
 from matcher.errors import InputError
 from matcher.files.market.settings import OF_FILES
+from matcher.files.pairs.headless import ends_in_numbers
 from matcher.files.pairs.layouts import (
     COLUMNS,
     Kind,
     PairSource,
     as_export,
     has_columns,
-    without_header,
 )
 from matcher.files.pairs.preflib import PrefLibSheet
 from matcher.files.problems import remarks
@@ -58,7 +58,7 @@ def as_source(sheet: Sheet, kind: Kind, name: str) -> PairSource:
         return export
     implied = _WITHOUT_HEADER.get(kind)
     if implied and not has_columns(sheet, COLUMNS, "worker", "task"):
-        return PairSource(without_header(sheet, implied) or sheet, kind)
+        return PairSource(ends_in_numbers(sheet, implied) or sheet, kind)
     return PairSource(sheet, kind)
 
 

@@ -3,9 +3,10 @@
 from matcher.errors import quoted
 from matcher.files.market.entries import Entries
 from matcher.files.market.settings import SettingsTable
-from matcher.files.pairs.layouts import WORKER_HEADERS, has_columns, without_header
+from matcher.files.pairs.headless import ends_in_numbers, note_layout
+from matcher.files.pairs.layouts import WORKER_HEADERS, has_columns
 from matcher.files.problems import Problems, listed, remark
-from matcher.files.tabular.cells import word
+from matcher.files.tabular.cells import Numbers, Unclear
 from matcher.files.tabular.sheets import Sheet
 from matcher.files.tabular.tables import Table
 from matcher.model import limits
@@ -77,7 +78,7 @@ class Sizes:
 
 def read_max_papers(sheet: Sheet, workers: Entries, problems: Problems) -> None:
     if not has_columns(sheet, _COLUMNS, "worker", "capacity"):
-        sheet = without_header(sheet, ("reviewer", "max_papers")) or sheet
+        sheet = ends_in_numbers(sheet, ("reviewer", "max_papers")) or sheet
     table = Table(sheet, _COLUMNS, [["worker"], ["capacity"]]).checked()
     counts: dict[str, int] = {}
     for row, cells in table.rows(problems):
@@ -99,10 +100,13 @@ def read_max_papers(sheet: Sheet, workers: Entries, problems: Problems) -> None:
             f"no other table names {listed(unknown, 'worker', most=5)}, who will get nothing. "
             "Check the ids, or give each a row of scores.",
         )
+    note_layout(table)
     table.account("workers' capacities")
 
 
 def _whole(text: str, least: int) -> int | None:
-    digits = word(text)
-    is_count = digits.isdecimal() and len(digits) < 15
-    return int(digits) if is_count and least <= int(digits) <= limits.MAX_CAPACITY else None
+    try:
+        count = Numbers((), "").read("", text)
+    except Unclear:
+        return None
+    return count if isinstance(count, int) and least <= count <= limits.MAX_CAPACITY else None

@@ -9,6 +9,7 @@ import numpy as np
 
 from matcher.errors import quoted
 from matcher.files.market.settings import SettingsTable
+from matcher.files.pairs.headless import is_number
 from matcher.files.pairs.preflib import UNLISTED
 from matcher.files.problems import Problems, remark
 from matcher.files.tabular.cells import Numbers, Unclear, split_list, tick, word
@@ -59,7 +60,6 @@ FIXES: dict[Use, str] = {
     "--bid-scores eager=2,never=conflict.",
     "constraints": "Write -1 for a conflict, 0 for nothing, or 1 for a forced pair.",
 }
-_NUMBER = re.compile(r"[+\-−]?[.,]?\d[\d.,]*(e[+-]?\d+)?", re.IGNORECASE)
 _NEXT_WORD = re.compile(r"[,;|\n](?=[^,;|\n=]*=)")  # a comma may also be a decimal mark
 
 
@@ -141,7 +141,3 @@ def _within_limits(number: float, cell: str) -> float:
 
 def is_bid_word(cell: str) -> bool:
     return word(cell) in _USUAL["lists"] or word(cell) in _EVERYWHERE or tick(cell) is not None
-
-
-def is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(cell) is not None

@@ -1,6 +1,7 @@
 """Files in the layouts of HotCRP, EasyChair, PrefLib and openreview-matcher."""
 
 import numpy as np
+import openpyxl
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
@@ -116,6 +117,14 @@ def test_easychairs_files_without_headers_have_the_reviewer_first(write, load, c
     assert "conflict.csv is not read" in caplog.text
 
 
+def test_a_workbook_of_bids_alone_is_a_market(tmp_path, load):
+    book = openpyxl.Workbook()
+    for row in (BIDDING.strip().split(","), [7, "Li Wei", 1, "yes"], [7, "Li Wei", 2, "conflict"]):
+        book.active.append(row)
+    book.save(tmp_path / "export.xlsx")
+    assert said(load(tmp_path / "export.xlsx")) == {"7": ({"1": 1}, ("2",))}
+
+
 def test_two_exports_of_bids_are_not_added_up_unasked(write, load):
     with pytest.raises(InputError, match="could be its pairs"):
         load(write(monday=ALLPREFS, friday=ALLPREFS))
@@ -190,6 +199,9 @@ def test_a_folders_settings_name_files_from_that_folder(write, load, monkeypatch
     [
         ({"scores": "p1,ida,1\np1,ida,2\n"}, 'row 2: "ida" has another score for "p1"'),
         ({"scores": "p1,ida,-1\np2,ida,1\n"}, "-1 is read as a low score"),
+        ({"scores": "1,ida,1\n1.0,max,1\n"}, "count as two tasks"),
+        ({"scores": "p1,ida,1\nNaN,ida,1\n"}, "stand for an empty cell"),
+        ({"scores": "Our scores\n\n,p1,ida,1\n"}, 'the title "Our scores" is not read'),
         ({"scores": "p1,ida,1\np2,Ida,1\n"}, "count as two workers"),
         ({"scores": "p1,ida,1\n", "constraints": "p1,ada,-1\n"}, 'it adds the worker "ada"'),
     ],
@@ -204,6 +216,8 @@ def test_what_is_probably_a_slip_is_named(write, load, caplog, tables, warning):
     [
         ({"constraints": "ida,p1,-1\n"}, "Swap its columns"),
         ({"constraints": "p1,ida,2\n"}, 'row 1: value is "2". Write -1'),
+        ({"constraints": "p1,ida,n/a\np1,ida,\N{MINUS SIGN}1\n"}, 'row 1: value is "n/a"'),
+        ({"constraints": "what,who,how\np1,ida,-1\n"}, 'Its headers are "what", "who", "how"'),
         ({"max_papers": "ida,1\nida,2\n"}, 'row 2: "ida" is there twice'),
         ({"max_papers": "ida,1.5\n"}, "row 1: .* a whole number"),
     ],

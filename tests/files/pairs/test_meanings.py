@@ -24,6 +24,7 @@ def seats(market):
             "settings": "setting,value\npairs conflict,-2\npairs eligible,2\n",
         },
         {"eligibility": "worker,task,available\nann,1,0\nann,2,1\n"},
+        {"eligibility": "worker,task,available\nann,2,mornings\n"},
         {"conflicts": "paper,reviewer,conflict\n1,ann,1\n2,ann,0\n"},
         {"conflicts": "paper,reviewer,conflict\n1,ann,same lab\n"},
         {"conflicts": "paper,reviewer,value\n1,ann,no\n"},
