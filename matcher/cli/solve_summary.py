@@ -33,7 +33,7 @@ def show(market: Market, allocation: Allocation) -> None:
     _show_empty_slots(market, allocation)
     if allocation.worst is not None:
         say(
-            f"  worst task   {quoted(allocation.worst.task)}, at {amount(allocation.worst.utility)}"
+            f"  worst task   {quoted(allocation.worst.task)}, at {_level(allocation.worst.utility)}"
         )
     _show_cost_of_fairness(allocation)
     say(f"  loads        {_loads(market, allocation)}")
@@ -63,6 +63,11 @@ def _show_bound(allocation: Allocation) -> None:
     say(f"  gap          {gap}")
 
 
+def _level(utility: float) -> str:
+    """One task's utility, finely enough to see what fairness did to it."""
+    return f"{utility:.4g}" if abs(utility) < 100 else amount(utility)
+
+
 def _share(share: float) -> str:
     return f"{share:.2%}" if share >= 1e-4 else "under 0.01%"
 
@@ -87,7 +92,7 @@ def _show_cost_of_fairness(allocation: Allocation) -> None:
         if cost > 1e-9 * abs(before.utility):
             paid = f"{amount(cost)} of {amount(before.utility)}"
             paid += f" ({_share(cost / before.utility)})" if before.utility > 0 else ""
-        lifted = f"was at {amount(before.worst)} without it"
+        lifted = f"was at {_level(before.worst)} without it"
         say(f"  fairness     cost {paid}; the worst task {lifted}")
 
 

@@ -30,7 +30,10 @@ def why_unmet(allocation: Allocation) -> str:
             why = f"{tasks} can give only {each.possible:,}" if each.tasks else "no task is open"
             lines.append(f"For {workers} it takes {asked}, but {why}.")
     if not allocation.bottlenecks:
-        lines.append("The capacities would do, so look at roles and times that clash.")
+        lines.append(
+            "Capacities alone do not explain it. "
+            "Look at roles and times that clash, or raise --time-limit."
+        )
     return "\n".join([*lines, "Lower those minimums, raise capacities, or allow more pairs."])
 
 

@@ -33,10 +33,10 @@ def solve_priced(graph: Graph, method: Method, deadline: float, seed: int, fair:
         graph = graph if single is None else offline_graph(single)
     if not graph.market.has_own_utility:
         return _solve(graph, method, deadline, seed, fair)
-    if fair:
+    if fair or graph.market.unscored_eligible:  # such a utility may value any pair
         raise InputError(
-            f"Market {quoted(graph.market.name)} has a utility of your own, for which fair is not "
-            "available. Use values, coverage or diversity, or solve it without."
+            f"Market {quoted(graph.market.name)} has a utility of your own, which does not work "
+            f"with {'fair' if fair else 'unscored_eligible'}. Leave out one of the two."
         )
     return _with_own_utility(graph, method, deadline, seed)
 
@@ -59,8 +59,7 @@ def _solve(graph: Graph, method: Method, deadline: float, seed: int, fair: bool)
 def _with_own_utility(graph: Graph, method: Method, deadline: float, seed: int) -> Solution:
     """Search as if there were no duties, and then keep as much of that as they allow."""
     now, market = time.monotonic(), graph.market
-    hopeful = with_fields(graph, edge_value=np.maximum(0, graph.edge_value))
-    free = search_edges(hopeful, method, now, now + 0.7 * (deadline - now), seed)
+    free = search_edges(graph, method, now, now + 0.7 * (deadline - now), seed)
     worth = Appraiser(graph).by_task(
         with_fields(graph, edge_value=0 * graph.edge_value), free.seats
     )

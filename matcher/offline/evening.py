@@ -8,7 +8,16 @@ import numpy as np
 
 from matcher.columnar.kernels import inner, kernel
 from matcher.model.arrays import Ints
-from matcher.offline.seating import Seating, change, empty_seating, seat_gain, settle, spare
+from matcher.offline.seating import (
+    Seating,
+    change,
+    count_members,
+    empty_seating,
+    is_open,
+    seat_gain,
+    settle,
+    spare,
+)
 from matcher.planning.lp.edge_lp import EdgeLP, totals
 
 _LEAST_LOOKS = 20_000_000
@@ -60,7 +69,7 @@ def _even(seating: Seating, load: Ints, heads: Ints, looks: int) -> None:
                         task = seating.node[2 * edge]
                         start = seating.node_start[task]
                         degree = seating.node_start[task + 1] - start
-                        _count(seating, edge, -1)
+                        count_members(seating, edge, -1)
                         lost = seat_gain(seating, edge, 0)
                         for turn in range(degree * (seating.seats[edge] > seating.least[edge])):
                             if end >= 0:
@@ -74,7 +83,7 @@ def _even(seating: Seating, load: Ints, heads: Ints, looks: int) -> None:
                                 queue[tail], tail = node, tail + 1
                                 if load[node] < (level - 1) * heads[node] and seating.room[node]:
                                     end = node
-                        _count(seating, edge, 1)
+                        count_members(seating, edge, 1)
                     head += 1
                 if end >= 0 and _hand_on(seating, source, end, takes, gives, queue):
                     load[source], load[end] = load[source] - 1, load[end] + 1
@@ -85,18 +94,8 @@ def _even(seating: Seating, load: Ints, heads: Ints, looks: int) -> None:
 
 
 @inner
-def _count(seating: Seating, edge: int, by: int) -> None:
-    for at in range(seating.need_start[edge], seating.need_start[edge + 1]):
-        seating.members[seating.needs[at]] += by
-
-
-@inner
 def _can_replace(seating: Seating, edge: int, lost: float) -> bool:
-    for clash in range(seating.clashes[2 * edge], seating.clashes[2 * edge + 1]):
-        if seating.clash_room[clash] <= 0:
-            return False
-    enough = seat_gain(seating, edge, 0) >= lost - _NOISE * abs(lost)
-    return bool(enough and seating.seats[edge] < seating.most[edge])
+    return is_open(seating, edge) and seat_gain(seating, edge, 0) >= lost - _NOISE * abs(lost)
 
 
 @inner

@@ -13,7 +13,8 @@ from matcher.offline.all_pairs import TASKS, WORKERS, AllPairs
 from matcher.offline.allocation import Bottleneck, role_label
 from matcher.planning.lp.edge_lp import totals
 
-_MOST_BOTTLENECKS = 10  # on each side
+_MOST_SMALL_SETS = 5  # on each side
+_TRIES = 50
 _FEW = 20
 
 
@@ -42,26 +43,26 @@ class _Cut:
         self._held = dict(zip(pairs.keys[movable].tolist(), seats[movable].tolist(), strict=True))
 
     def find(self) -> list[Bottleneck]:
+        """Small sets around those with the fewest seats and partners, and one for all the rest."""
         short = np.flatnonzero(self._load < self._own.minimum)
-        order = np.lexsort((self._degree[short], self._load[short]))
+        left = short[np.lexsort((self._degree[short], self._load[short]))].tolist()
         found: list[Bottleneck] = []
-        explained: set[int] = set()
-        tries = 0
-        for start in short[order].tolist():
-            if start not in explained and tries < _MOST_BOTTLENECKS:
-                tries += 1
-                members, bottleneck = self._grow(start)
-                explained.update(members)
-                found += [bottleneck] if bottleneck.needed > bottleneck.possible else []
-        return found
+        for start in left[:_TRIES]:
+            if start in left and len(found) < _MOST_SMALL_SETS:
+                members, small = self._grow([start], _FEW)
+                if small.needed > small.possible:
+                    found.append(small)
+                    left = [each for each in left if each not in members]
+        rest = [self._grow(left, None)[1]] if left else []
+        return found + [each for each in rest if each.needed > each.possible]
 
-    def _grow(self, start: int) -> tuple[list[int], Bottleneck]:
-        """A few members stop as soon as they ask for too much. More go on to the whole cut."""
+    def _grow(self, starts: list[int], most: int | None) -> tuple[list[int], Bottleneck]:
+        """With a `most`, it stops at that many members, or as soon as they ask for too much."""
         counts, own, other = self._pairs.counts, self._own, self._other
-        members, waiting, queued = list[int](), deque([start]), {start}
+        members, waiting, queued = list[int](), deque(starts), set(starts)
         offered, reached = np.zeros(len(self._room)), np.zeros(len(self._room), bool)
         needed = given = possible = 0.0
-        while waiting and not (needed > possible and len(members) <= _FEW):
+        while waiting and not (most and (needed > possible or len(members) == most)):
             members.append(member := waiting.popleft())
             forced = self._forced.get(member, [])
             partners = self._pairs.partners(self._side, member)

@@ -114,6 +114,21 @@ def spare(seating: Seating, edge: int) -> int:
 
 
 @inner
+def is_open(seating: Seating, edge: int) -> bool:
+    """Whether it could take a seat, if its task and its worker type each gave one up."""
+    for clash in range(seating.clashes[2 * edge], seating.clashes[2 * edge + 1]):
+        if seating.clash_room[clash] <= 0:
+            return False
+    return bool(seating.seats[edge] < seating.most[edge])
+
+
+@inner
+def count_members(seating: Seating, edge: int, by: int) -> None:
+    for at in range(seating.need_start[edge], seating.need_start[edge + 1]):
+        seating.members[seating.needs[at]] += by
+
+
+@inner
 def surplus(seating: Seating, edge: int) -> int:
     """How many of the edge's seats could go. Below 0 if a minimum or a forced pair has suffered."""
     count = seating.seats[edge] - seating.least[edge]
@@ -125,8 +140,7 @@ def surplus(seating: Seating, edge: int) -> int:
 @lean
 def change(seating: Seating, edge: int, by: int) -> None:
     seating.seats[edge] += by
-    for at in range(seating.need_start[edge], seating.need_start[edge + 1]):
-        seating.members[seating.needs[at]] += by
+    count_members(seating, edge, by)
     for clash in range(seating.clashes[2 * edge], seating.clashes[2 * edge + 1]):
         seating.clash_room[clash] -= by
     turn = int(seating.seats[edge] > 0) - int(seating.seats[edge] > by)

@@ -68,10 +68,16 @@ def may_take(market, worker, task, part):
 
 
 class Outcome(NamedTuple):
-    missing: int
+    lacking: list[int]
+    """Of each minimum."""
     worth: list[float]
     """Of each task that has a slot, from the worst up."""
     squares: int
+
+    @property
+    def missing(self):
+        """The k-th that one minimum lacks weighs k."""
+        return sum(n * (n + 1) // 2 for n in self.lacking)
 
     @property
     def utility(self):
@@ -102,17 +108,17 @@ def days_of(market, worker):
 def outcome(market, days):
     """None if a role is overfull."""
     people, by_task = [worker for worker, _ in people_of(market)], Counter()
-    missing = sum(max(0, w.minimum - len(day)) for w, day in zip(people, days, strict=True))
+    lacking = [max(0, w.minimum - len(day)) for w, day in zip(people, days, strict=True)]
     default = 0 if market.unscored_eligible else 1
     for at, (task, part) in enumerate(roles_of(market)):
         team = [worker for worker, day in zip(people, days, strict=True) if at in day]
         if part.capacity is not None and len(team) > part.capacity:
             return None
-        missing += max(0, part.minimum - len(team))
+        lacking.append(max(0, part.minimum - len(team)))
         if part.capacity != 0:
             by_task[task.id] += sum(part.value * w.scores.get(task.id, default) for w in team)
             by_task[task.id] += worth(market, task.of_role(part), team)
-    return Outcome(missing, sorted(by_task.values()), sum(len(day) ** 2 for day in days))
+    return Outcome(lacking, sorted(by_task.values()), sum(len(day) ** 2 for day in days))
 
 
 def best_outcomes(market):
@@ -132,7 +138,7 @@ def audited(market, allocation):
     for (worker, _), day in zip(people_of(market), days.values(), strict=True):
         assert day in days_of(market, worker)
     found = outcome(market, list(days.values()))
-    assert found.missing == sum(each.missing for each in allocation.unmet)
+    assert sum(found.lacking) == sum(each.missing for each in allocation.unmet)
     assert math.isclose(found.utility, allocation.utility, abs_tol=1e-9)
     assert not found.worth or math.isclose(found.worth[0], allocation.worst.utility, abs_tol=1e-9)
     return found

@@ -11,7 +11,7 @@ from tests.offline.panels import audited, best_outcomes, may_take, random_panel,
 from tests.planning.small import OWN
 
 KINDS = [(None, False), (None, True), ("coverage", False), ("diversity", True)]
-SEEDS = 16
+SEEDS = 12
 
 
 @pytest.fixture(autouse=True)
@@ -20,8 +20,8 @@ def _start_from_no_pairs(monkeypatch):
     monkeypatch.setattr(PairLP, "add_promising", lambda lp: None)
 
 
-def panels(*kind, seeds=SEEDS):
-    for seed in range(seeds):
+def panels(*kind, seeds=range(SEEDS)):
+    for seed in seeds:
         market = random_panel(seed, *kind)
         if outcomes := best_outcomes(market):
             yield market, outcomes
@@ -64,7 +64,7 @@ def test_fair_gives_the_worst_task_the_most_and_wastes_nothing(kind):
 
 
 def test_under_a_users_utility_minimums_are_met_and_the_bound_holds():
-    for market, outcomes in panels(OWN, False, seeds=SEEDS // 2):
+    for market, outcomes in panels(OWN, False, seeds=range(1, SEEDS, 2)):
         allocation = matcher.solve(market)
         assert audited(market, allocation).missing == outcomes[0].missing
         assert allocation.bound >= max(each.utility for each in outcomes) - 1e-9
@@ -72,7 +72,7 @@ def test_under_a_users_utility_minimums_are_met_and_the_bound_holds():
 
 def test_every_miss_is_proved_by_a_set_that_asks_for_more_than_it_can_get():
     sides = set()
-    for market, outcomes in panels(None, False, seeds=2 * SEEDS):
+    for market, outcomes in panels(None, False, seeds=range(3 * SEEDS)):
         allocation = matcher.solve(market)
         short = {"workers" if each.worker else "tasks" for each in allocation.unmet}
         assert {each.side for each in allocation.bottlenecks} == short

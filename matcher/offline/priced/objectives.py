@@ -1,4 +1,4 @@
-"""The parts that a `PairLP` takes on for forced pairs, skills, even loads and fairness."""
+"""The parts that a `PairLP` takes on for forced pairs, minimums, skills, loads and fairness."""
 
 import math
 
@@ -29,6 +29,35 @@ def add_forced(lp: PairLP) -> Ints:
 
     lp.add_pairs(forced)
     return lp.add_rows(1, 1, entries)
+
+
+class Shortage:
+    """Columns for what the minimums lack, so that the LP is never infeasible.
+
+    The k-th assignment that one task or worker lacks weighs k, which shares a shortage out.
+    """
+
+    def __init__(self, lp: PairLP) -> None:
+        self._lp, tasks = lp, len(lp.graph.tasks)
+        self._minimum = np.concatenate([side.minimum for side in lp.pairs.sides])
+        heads = np.append(np.ones(tasks), np.maximum(1, lp.pairs.counts))
+        self._node, start, length = steps_up_to(self._minimum / heads)
+        self._start, self._length = start * heads[self._node], length * heads[self._node]
+        self.weight = 1.0 + np.arange(len(start)) - np.searchsorted(self._node, self._node)
+        entries = incidence(self._node, len(heads))
+        self.columns = lp.program.add_columns(0, self._length, entries, np.hstack(lp.rows))
+
+    def of(self, seats: Ints) -> float:
+        graph = self._lp.graph
+        nodes = np.append(graph.edge_task, graph.edge_worker + len(graph.tasks))
+        lacking = self._minimum - totals(nodes, np.tile(seats, 2), len(self._minimum))
+        return float(self.weight @ np.clip(lacking[self._node] - self._start, 0, self._length))
+
+    def hold(self, most: float) -> None:
+        if most:
+            self._lp.program.add_rows(-math.inf, most, self.weight[None], self.columns)
+        else:
+            self._lp.program.upper[self.columns] = 0
 
 
 class SkillSteps:

@@ -1,8 +1,7 @@
 """The LP over a working set of pairs, with a bound that holds for all pairs.
 
-Its first rows keep each task and each worker entry between its minimum and its capacity. What a
-minimum lacks is a column of its own, so the LP is never infeasible. With those rows alone it is a
-min-cost flow, and every vertex is whole.
+Its first rows keep each task and each worker entry between its minimum and its capacity. With those
+rows alone it is a min-cost flow, and every vertex is whole.
 """
 
 import math
@@ -42,11 +41,7 @@ class PairLP:
             self.add_rows(*tasks[:2], lambda g: incidence(g.edge_task, len(tasks.minimum))),
             self.add_rows(*workers[:2], lambda g: incidence(g.edge_worker, len(workers.minimum))),
         )
-        minimum = np.concatenate([tasks.minimum, workers.minimum])
-        asking = np.flatnonzero(minimum)
-        entries = incidence(asking, len(minimum))
-        self.lacking = self.program.add_columns(0, minimum[asking], entries, np.hstack(self.rows))
-        seats = min(tasks.capacity.sum(), workers.capacity.sum(), 10.0 * len(minimum))
+        seats = min(tasks.capacity.sum(), workers.capacity.sum(), 10.0 * len(self.program.low))
         usual = [np.minimum(s.capacity, seats / max(1, len(s.capacity))) for s in pairs.sides]
         self._wanted = tuple(np.ceil(1.5 * each + 1).astype(np.int64) for each in usual)
 

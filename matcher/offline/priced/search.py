@@ -14,15 +14,16 @@ from matcher.offline.allocation import Method
 from matcher.offline.annealing import Annealer
 from matcher.offline.copies import dealt
 from matcher.offline.dependent_rounding import round_dependently
+from matcher.offline.lifting import lifted
 from matcher.offline.minimums import forced_conflict
-from matcher.offline.priced.objectives import add_forced
+from matcher.offline.priced.objectives import Shortage, add_forced
 from matcher.offline.priced.pair_lp import PairLP
 from matcher.offline.seating import seating_lp
 from matcher.offline.worth import Appraiser
-from matcher.planning.lp.edge_lp import totals
 
 _DRAWS = 10
-_ANNEALING_RUNS = 4
+_ANNEALING_RUNS = 8
+_PROGRESS = 1e-4  # annealing ends with a run that gains less
 _NEIGHBOURS = 1_500  # edges that the MILP may change, beside those where the LP differs
 _MILP, _EXACT_MILP = (40_000, 10.0), (1_000_000, math.inf)  # the most edges and seconds
 
@@ -35,6 +36,10 @@ class Goal(NamedTuple):
     """How far below the bound is near enough, as a share of it."""
     per_utility: float = 0
     """Its gain for a unit of utility, if that is all that it counts. Only then annealing helps."""
+    worst_few: int = 0
+    """How many of the worst-off tasks it counts."""
+    lp_share: float = 0.6
+    """Of the time."""
     thorough: bool = False
     """Whether even the method "rounding" searches on."""
 
@@ -45,6 +50,7 @@ class PricedSearch:
     def __init__(self, pairs: AllPairs, method: Method, seed: int) -> None:
         self._random, self._method = np.random.default_rng(seed), method
         self.lp, self.appraiser = PairLP(pairs, self._random), Appraiser(pairs.graph)
+        self.shortage = Shortage(self.lp)
         self.floors = np.full(len(pairs.graph.market.tasks), -math.inf)
         """What each task must stay worth."""
         self._forced_rows = np.zeros(0, np.int64)
@@ -53,13 +59,6 @@ class PricedSearch:
 
     def worth(self, seats: Ints) -> Floats:
         return self.appraiser.by_task(self.lp.graph, seats)
-
-    def missing(self, seats: Ints) -> float:
-        ends = (self.lp.graph.edge_task, self.lp.graph.edge_worker)
-        return sum(
-            float(np.maximum(0, side.minimum - totals(end, seats, len(side.minimum))).sum())
-            for side, end in zip(self.lp.pairs.sides, ends, strict=True)
-        )
 
     def draw(self, goal: Goal, deadline: float, *, insist: bool = False) -> tuple[Floats, float]:
         """Solve the LP and round it, which keeps its minimums. Returns its values and its bound."""
@@ -87,7 +86,9 @@ class PricedSearch:
             wanted = goal.thorough or self._method != "rounding"
             return below and wanted and time.monotonic() < deadline
 
-        x, bound = self.draw(goal, after(0.6), insist=insist)
+        x, bound = self.draw(goal, after(goal.lp_share), insist=insist)
+        if goal.worst_few and short_of(bound):
+            self._lift(goal, after(0.5))
         if short_of(bound):
             self._anneal(goal, 0, after(0.3))
         if short_of(bound) and len(x) > _NEIGHBOURS:
@@ -100,8 +101,11 @@ class PricedSearch:
                 proved = self._branch(goal, np.zeros(0, np.int64), until)
                 bound = min(bound, max(proved, reached)) if complete else bound
         for run in range(1, _ANNEALING_RUNS):
+            before = goal.score(self.lp.seats)
             if short_of(bound):
                 self._anneal(goal, run, deadline)
+            if goal.score(self.lp.seats) - before <= _PROGRESS * abs(before):
+                break
         return bound
 
     def consider(self, goal: Goal, seats: Ints) -> None:
@@ -109,7 +113,7 @@ class PricedSearch:
         seats = dealt(lp.graph, lp.pairs.counts, lp.clashes, seats)
         if len(self._forced_rows) and not self._keeps_the_forced(seats):
             return
-        ranks = [(-self.missing(each), goal.score(each)) for each in (seats, lp.seats)]
+        ranks = [(-self.shortage.of(each), goal.score(each)) for each in (seats, lp.seats)]
         if ranks[0] >= ranks[1] and (self.worth(seats) >= self.floors).all():
             lp.seats = seats
 
@@ -136,6 +140,11 @@ class PricedSearch:
             moves = min(1000 * len(lp.edges), max(400_000, 50 * len(lp.edges))) << run
             annealer.anneal(moves, math.inf, deadline, self._random)
             self.consider(goal, annealer.seats)
+
+    def _lift(self, goal: Goal, deadline: float) -> None:
+        lp, seats = seating_lp(self.lp.graph), self.lp.seats
+        worth = np.where(self.appraiser.open, self.worth(seats), math.inf)
+        self.consider(goal, lifted(lp, seats, worth, self.floors, goal.worst_few, deadline))
 
     def _seat_the_forced(self) -> None:
         lp, graph = self.lp, self.lp.pairs.graph

@@ -28,6 +28,7 @@ class Stages:
     def __init__(self, pairs: AllPairs, method: Method, seed: int) -> None:
         self._search = search = PricedSearch(pairs, method, seed)
         self._lp, self._linear = search.lp, not search.appraiser.first.any()
+        self._flow = self._linear and not may_clash(pairs.graph.market)
         self._unit = float(abs(self._alone(pairs.graph)).max(initial=0)) or 1.0
         self._scale = (_FLOW_SCALE if self._linear else _SCALE) / self._unit
         self.bound = math.inf
@@ -49,22 +50,18 @@ class Stages:
 
     def maximise(self, deadline: float) -> None:
         """Meet the minimums as far as they can be met, and then raise the total."""
-        lp, search, price = self._lp, self._search, _MISSING_PRICE * self._unit
+        lp, search, shortage = self._lp, self._search, self._search.shortage
+        price, share = _MISSING_PRICE * self._unit, 1 if self._flow else 0.6
         lp.aim(lambda graph: self._alone(graph) * self._scale)
-        lp.program.gain[lp.lacking] = -price * self._scale
+        lp.program.gain[shortage.columns] = -price * self._scale * shortage.weight
         lp.add_promising()
-        first = search.draw(self._total(self._scale), _part(0.5, deadline), insist=True)[1]
-        if short := search.missing(lp.seats) > 0:
+        first = search.draw(self._total(self._scale), _part(share, deadline), insist=True)[1]
+        if short := shortage.of(lp.seats) > 0:
             self._meet_minimums(deadline)
-        missing, ones = search.missing(lp.seats), np.ones((1, len(lp.lacking)))
-        if missing:
-            lp.program.add_rows(-math.inf, missing, ones, lp.lacking)
-        else:
-            lp.program.upper[lp.lacking] = 0
+        shortage.hold(missing := shortage.of(lp.seats))
         self._steps = SkillSteps(lp, search.appraiser)
-        bound = search.improve(
-            self._aim_at_total(self._scale), deadline, insist=short and self._linear
-        )
+        goal = self._aim_at_total(self._scale)._replace(lp_share=share)
+        bound = search.improve(goal, deadline, insist=short and self._flow)
         self.bound = min(bound / self._scale, first / self._scale + price * missing)
         if self.bound - (total := math.fsum(self.worth)) < 1e-9 * max(
             abs(total), 1e-3 * self._unit
@@ -73,14 +70,16 @@ class Stages:
 
     def even_loads(self, deadline: float) -> bool:
         """Exactly, where the problem is a flow. Says whether that was done."""
-        lp, before = self._lp, math.fsum(self.worth)
-        if self._linear and not may_clash(lp.graph.market):
-            charge_for_loads(lp, _LOAD_PRICE * _FLOW_SCALE)
-            enough = before - 1e-13 * abs(before)
-            goal = Goal(lambda seats: min(enough, math.fsum(self._search.worth(seats))))
-            x = self._search.draw(goal, deadline)[0]
-            return bool((x == lp.seats).all()) and time.monotonic() < deadline
-        return False
+        lp, before, (tasks, workers) = self._lp, math.fsum(self.worth), self._lp.pairs.sides
+        if not self._flow:
+            return False
+        if lp.seats.sum() == workers.capacity.sum() <= tasks.minimum.sum():
+            return True  # everybody is full, and must be
+        charge_for_loads(lp, _LOAD_PRICE * _FLOW_SCALE)
+        enough = before - 1e-13 * abs(before)
+        goal = Goal(lambda seats: min(enough, math.fsum(self._search.worth(seats))))
+        x = self._search.draw(goal, deadline)[0]
+        return bool((x == lp.seats).all()) and time.monotonic() < deadline
 
     def lift_the_worst(self, deadline: float) -> None:
         """The worst task, then the mean of the worst few, then the total with those held."""
@@ -105,7 +104,7 @@ class Stages:
 
         self._aim_at_total(1 / self._unit)
         levels.reward(few, _FAIR_WEIGHT)
-        search.improve(Goal(score, _FAIR_GAP), deadline)
+        search.improve(Goal(score, _FAIR_GAP, worst_few=few, lp_share=0.3), deadline)
         floors = np.minimum(self.worth, np.sort(self.worth)[few - 1])
         levels.hold(floors)
         search.floors[tasks] = floors - 1e-7 * self._unit
@@ -114,10 +113,10 @@ class Stages:
         """The LP is never cut short, lest a minimum be called impossible for want of time."""
         lp, search = self._lp, self._search
         lp.aim(lambda graph: np.zeros(len(graph.edge_task)))
-        lp.program.gain[lp.lacking] = -1
-        goal = Goal(lambda seats: -search.missing(seats), thorough=True)
+        lp.program.gain[search.shortage.columns] = -search.shortage.weight
+        goal = Goal(lambda seats: -search.shortage.of(seats), thorough=True)
         bound = search.draw(goal, math.inf)[1]
-        if search.missing(lp.seats) > math.ceil(-bound - 1e-6):
+        if search.shortage.of(lp.seats) > math.ceil(-bound - 1e-6):
             search.improve(goal, max(_part(0.5, deadline), time.monotonic() + 1))
 
     def _aim_at_total(self, scale: float) -> Goal:
