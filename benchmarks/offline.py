@@ -1,7 +1,11 @@
 """The offline solver on public data with known answers: python -m benchmarks.offline"""
 
 import argparse
+import json
+import os
+import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -88,15 +92,68 @@ def cases(shared: Path) -> Iterator[Case]:
     yield Case(reviewers(shared / "public-data/reviewers"), None, None)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=0)
-    seed = parser.parse_args().seed
-    if not (SHARED / "public-data").is_dir():
-        sys.exit("../shared/public-data is absent, so there is nothing to run.")
+class Conference(NamedTuple):
+    name: str
+    arguments: tuple[str, ...]
+    utility: float | None = None
+    worst: float | None = None
+    """Like `utility`, the least that is required, as rounded."""
+
+
+def write_scores(path: Path, size: int, each: int) -> str:
+    """`size` papers and reviewers, with `each` scores a paper, in openreview-matcher's form."""
+    random = np.random.default_rng(0)
+    with path.open("w") as file:
+        for paper in range(size):
+            scored = np.arange(size) if each == size else random.choice(size, each, replace=False)
+            rows = zip(scored.tolist(), random.random(each).tolist(), strict=True)
+            file.writelines(f"p{paper},r{reviewer},{score!r}\n" for reviewer, score in rows)
+    return f"--scores={path}"
+
+
+def conferences(shared: Path, folder: Path) -> Iterator[Conference]:
+    yield Conference("AAMAS 2021", (str(shared / "public-data/bids/aamas-2021.csv"),), 1536.5)
+    dense = write_scores(folder / "dense.csv", 2_000, 2_000)
+    yield Conference("2,000 × 2,000", (dense,), 5993.595)
+    yield Conference("2,000 × 2,000, `--fair`", (dense, "--fair"), None, 2.9825)
+    sparse = write_scores(folder / "sparse.csv", 10_000, 200)
+    yield Conference("10,000 × 10,000, 200 scores a paper", (sparse,))
+
+
+def assign_reviewers(seed: int) -> Iterator[str]:
+    """Each by one command, from its file to a file. Yields the names of those that fall short."""
+    print("| Conference | Total | Gap | Worst paper | Seconds | CPU seconds | Peak MB |")
+    print("|---|--:|--:|--:|--:|--:|--:|")
+    with tempfile.TemporaryDirectory() as folder:
+        out = Path(folder, "out.json")
+        options = [
+            "--team-size=3",
+            "--min-load=1",
+            "--max-load=4",
+            f"--seed={seed}",
+            f"--out={out}",
+        ]
+        for case in conferences(SHARED, Path(folder)):
+            command = [Path(sys.executable).with_name("matcher"), "solve", *case.arguments]
+            start = time.perf_counter()
+            process = subprocess.Popen([*command, *options], stdout=subprocess.DEVNULL)
+            _, status, usage = os.wait4(process.pid, 0)
+            seconds, process.returncode = time.perf_counter() - start, status
+            if status:
+                sys.exit(f"matcher solve failed on {case.name}.")
+            found, peak = json.loads(out.read_text()), usage.ru_maxrss / 1024
+            total, gap, worst = found["utility"], found["gap"], found["worst"]["utility"]
+            cost = f"{seconds:.1f} | {usage.ru_utime + usage.ru_stime:.1f} | {peak:,.0f}"
+            print(f"| {case.name} | {total:.2f} | {gap:.1g} | {worst:.3f} | {cost} |", flush=True)
+            unproven = gap > 0 and "--fair" not in case.arguments
+            if unproven or total < (case.utility or 0) or worst < (case.worst or 0) or peak > 4000:
+                yield case.name
+
+
+def cover_skills(seed: int) -> Iterator[str]:
+    """Yields the names of the markets that fall short."""
     print("| Market | Optimum | Published greedy | `rounding` | `improved` | Gap | Seconds |")
     print("|---|--:|--:|--:|--:|--:|--:|")
-    missed = []
     for case in cases(SHARED):
         rounded = solve(case.market, method="rounding", seed=seed)
         start = time.perf_counter()
@@ -106,9 +163,22 @@ def main() -> None:
         cells = " | ".join("" if figure is None else f"{figure:.2f}" for figure in figures)
         print(f"| {case.market.name} | {cells} | {found.gap:.2%} | {seconds:.1f} |", flush=True)
         if case.required is not None and found.utility < case.required:
-            missed.append(case.market.name)
+            yield case.market.name
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--conferences", action="store_true", help="only the conferences")
+    arguments = parser.parse_args()
+    if not (SHARED / "public-data").is_dir():
+        sys.exit("../shared/public-data is absent, so there is nothing to run.")
+    missed = list(assign_reviewers(arguments.seed))
+    if not arguments.conferences:
+        print()
+        missed += cover_skills(arguments.seed)
     if missed:
-        sys.exit(f"Below the required utility: {', '.join(missed)}")
+        sys.exit(f"Short of what is required: {', '.join(missed)}")
 
 
 if __name__ == "__main__":

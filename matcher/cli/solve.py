@@ -1,5 +1,6 @@
 """matcher solve"""
 
+import time
 from enum import Enum
 from operator import attrgetter
 from pathlib import Path
@@ -81,7 +82,9 @@ def command(
     with progress(f"Solving {loaded.name}"):
         from matcher.offline.solver import solve
 
+        start = time.monotonic()
         allocation = solve(loaded, method=method.value, time_limit=time_limit, seed=seed, fair=fair)
+        timed_out = time.monotonic() - start >= time_limit
     if out is not None:
         _write(out, loaded, allocation)
     if openreview is not None:
@@ -94,7 +97,7 @@ def command(
         hint = "Add --out FILE.csv for the assignments, or --json for all."
         say(f"Wrote {wrote}" if wrote else hint)
     note_idle_bidders(reading, allocation)
-    if method is MethodChoice.exact and allocation.gap != 0 and not fair:
+    if allocation.gap != 0 and not fair and (method is MethodChoice.exact or timed_out):
         note("This is the best allocation found, but not proven optimal. Raise --time-limit.")
     if allocation.unmet:
         raise MatcherError(why_unmet(allocation))

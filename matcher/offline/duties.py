@@ -23,7 +23,7 @@ from matcher.offline.worth import Appraiser
 from matcher.planning.lp.clashes import may_clash
 from matcher.planning.lp.edge_lp import totals
 
-_SHARE_BEFORE_FAIR = 0.3  # of the time
+_SHARE_BEFORE_FAIR = 0.4  # of the time
 
 
 def solve_priced(graph: Graph, method: Method, deadline: float, seed: int, fair: bool) -> Solution:
@@ -43,13 +43,14 @@ def solve_priced(graph: Graph, method: Method, deadline: float, seed: int, fair:
 
 def _solve(graph: Graph, method: Method, deadline: float, seed: int, fair: bool) -> Solution:
     stages, now = Stages(AllPairs(graph), method, seed), time.monotonic()
-    stages.maximise(now + _SHARE_BEFORE_FAIR * (deadline - now) if fair else deadline)
+    first = now + _SHARE_BEFORE_FAIR * (deadline - now) if fair else deadline
+    stages.maximise(first)
+    done = stages.even_loads(first)
     before = stages.worth if fair else None
     if fair:
         stages.lift_the_worst(deadline)
-    done = not fair and stages.even_loads(deadline)
     graph, seats = stages.result()
-    if not done:
+    if fair or not done:
         lp = seating_lp(graph)
         even = evened(lp, seats)
         seats = even if dealt(graph, lp.problem.rates, lp.problem.clashes, even) is even else seats

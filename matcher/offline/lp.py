@@ -103,8 +103,8 @@ def refuse_too_many_seats(graph: Graph, counts: Floats) -> None:
         np.minimum(by_worker, counts * graph.worker_capacity).sum(),
     )
     tasks, workers = sides_of(graph)
-    asked = min(tasks.minimum.sum(), workers.capacity.sum())
-    asked += min(workers.minimum.sum(), tasks.capacity.sum())
+    asked = min(np.minimum(tasks.minimum, counts.sum()).sum(), workers.capacity.sum())
+    asked += min(np.minimum(workers.minimum, counts * len(graph.tasks)).sum(), tasks.capacity.sum())
     if max(seats, asked) > MAX_REPEATED_SEATS:
         raise InputError(
             f"Market {quoted(graph.market.name)} could have more than "

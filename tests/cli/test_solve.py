@@ -3,6 +3,8 @@ import json
 
 import pytest
 
+from matcher.cli.main import build_app
+from matcher.errors import MatcherError
 from tests.real_kafka import run
 
 MARKET = {
@@ -95,3 +97,68 @@ def test_roles_and_their_empty_slots_are_in_every_output(market, tmp_path):
         "reason": "not_eligible",
         "role": "[red]lead",
     }
+
+
+def tables(folder, tasks, workers, edition=1):
+    (folder / "tasks.csv").write_text(tasks)
+    (folder / "workers.csv").write_text(workers)
+    (folder / "settings.csv").write_text(f"setting,value\nedition,{edition}\n")
+    return folder
+
+
+def solved(capsys, *arguments):
+    """In this process: what `solve` prints, and the error with which it ends, if any."""
+    try:
+        build_app()(["solve", *map(str, arguments)], standalone_mode=False)
+    except MatcherError as error:
+        return capsys.readouterr().out, str(error)
+    return capsys.readouterr().out, None
+
+
+THREE_WORKERS = "id,capacity,skills\nida,2,ml\nli,2,ml\nsam,2,ml\n"
+
+
+def test_empty_slots_are_mentioned_in_edition_1_with_the_way_to_fill_them(tmp_path, capsys):
+    market = tables(tmp_path, "id,capacity,skills\na,3,ml\nb,3,ml\n", THREE_WORKERS)
+    shown, _ = solved(capsys, market)
+    assert "empty slots  4, in 2 of 2 tasks" in shown
+    assert "set a minimum (edition 2)" in shown
+
+
+def test_three_reviews_a_paper_can_be_asked_for(tmp_path, capsys):
+    market = tables(tmp_path, "id,capacity,minimum,skills\na,3,3,ml\nb,3,3,ml\n", THREE_WORKERS, 2)
+    shown, error = solved(capsys, market)
+    assert error is None
+    assert "assignments  6, to 2 of 2 tasks\n  empty slots  none" in shown
+
+
+@pytest.mark.parametrize("method", ["improved", "exact"])
+def test_ties_do_not_pile_up_on_one_worker(tmp_path, capsys, method):
+    tasks = "id,capacity,skills\na,1,ml\nb,1,ml\nc,1,ml\n"
+    market = tables(tmp_path, tasks, THREE_WORKERS.replace("2", "3"))
+    assert "loads        every worker has 1 task\n" in solved(capsys, market, "--method", method)[0]
+
+
+def test_minimums_that_cannot_be_met_give_a_partial_result_the_reason_and_exit_1(tmp_path):
+    tasks = "id,capacity,minimum,skills\na,3,3,ml\nb,4,4,ml\n"
+    (tmp_path / "market").mkdir()
+    market = tables(tmp_path / "market", tasks, THREE_WORKERS, 2)
+    result = run("solve", market, "--out", tmp_path / "teams.csv")
+    assert result.returncode == 1
+    assert len((tmp_path / "teams.csv").read_text().splitlines()) == 1 + 6
+    assert (
+        'For the task "b" it takes 4 assignments, but 3 workers ("ida", "li", "sam")'
+        in result.stderr
+    )
+
+
+def test_fair_says_what_it_cost(market, capsys):
+    tasks = [{"id": name, "value": 1} for name in "ab"]
+    workers = [
+        {"id": "star", "skills": [], "scores": {"a": 1, "b": 0.3}},
+        {"id": "other", "skills": [], "scores": {"a": 0.6, "b": 0}},
+    ]
+    market.write_text(json.dumps(MARKET | {"edition": 2, "tasks": tasks, "workers": workers}))
+    shown, _ = solved(capsys, market, "--fair")
+    assert 'worst task   "b", at 0.3\n' in shown
+    assert "cost 0.1 of 1.00 (10.00%); the worst task was at 0 without it" in shown

@@ -1,6 +1,8 @@
 """The parts that a `PairLP` takes on for forced pairs, minimums, skills, loads and fairness."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 from scipy import sparse
@@ -75,7 +77,8 @@ class SkillSteps:
         self.task = graph.parent[graph.need_task[need]]
 
 
-def charge_for_loads(lp: PairLP, price: float) -> None:
+@contextmanager
+def charging_for_loads(lp: PairLP, price: float) -> Iterator[None]:
     """Make each worker's k-th task cost k × price, so that the squares of the loads count."""
     graph, counts, program = lp.graph, lp.pairs.counts, lp.program
     loads = totals(graph.edge_worker, lp.seats, len(counts)) / np.maximum(1, counts)
@@ -86,6 +89,8 @@ def charge_for_loads(lp: PairLP, price: float) -> None:
     columns = program.add_columns(0, length * counts[worker], entries, rows)
     program.gain[columns] = -price * (least[worker] + start + (length + 1) / 2)
     program.high[rows] = program.low[rows]
+    yield
+    program.high[rows], program.upper[columns] = lp.pairs.sides[WORKERS].capacity, 0
 
 
 class TaskLevels:

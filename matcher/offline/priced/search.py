@@ -88,7 +88,7 @@ class PricedSearch:
 
         x, bound = self.draw(goal, after(goal.lp_share), insist=insist)
         if goal.worst_few and short_of(bound):
-            self._lift(goal, after(0.5))
+            self.lift(goal, after(0.5))
         if short_of(bound):
             self._anneal(goal, 0, after(0.3))
         if short_of(bound) and len(x) > _NEIGHBOURS:
@@ -141,7 +141,7 @@ class PricedSearch:
             annealer.anneal(moves, math.inf, deadline, self._random)
             self.consider(goal, annealer.seats)
 
-    def _lift(self, goal: Goal, deadline: float) -> None:
+    def lift(self, goal: Goal, deadline: float) -> None:
         lp, seats = seating_lp(self.lp.graph), self.lp.seats
         worth = np.where(self.appraiser.open, self.worth(seats), math.inf)
         self.consider(goal, lifted(lp, seats, worth, self.floors, goal.worst_few, deadline))

@@ -10,7 +10,7 @@ from matcher.eligibility.pair_keys import on_pairs, positions, sorted_union
 from matcher.model.arrays import Floats, Ints
 from matcher.offline.all_pairs import AllPairs
 from matcher.offline.allocation import Method
-from matcher.offline.priced.objectives import SkillSteps, TaskLevels, charge_for_loads
+from matcher.offline.priced.objectives import SkillSteps, TaskLevels, charging_for_loads
 from matcher.offline.priced.search import Goal, PricedSearch
 from matcher.planning.lp.clashes import may_clash
 
@@ -75,10 +75,10 @@ class Stages:
             return False
         if lp.seats.sum() == workers.capacity.sum() <= tasks.minimum.sum():
             return True  # everybody is full, and must be
-        charge_for_loads(lp, _LOAD_PRICE * _FLOW_SCALE)
         enough = before - 1e-13 * abs(before)
         goal = Goal(lambda seats: min(enough, math.fsum(self._search.worth(seats))))
-        x = self._search.draw(goal, deadline)[0]
+        with charging_for_loads(lp, _LOAD_PRICE * _FLOW_SCALE):
+            x = self._search.draw(goal, deadline)[0]
         return bool((x == lp.seats).all()) and time.monotonic() < deadline
 
     def lift_the_worst(self, deadline: float) -> None:
@@ -89,11 +89,15 @@ class Stages:
         levels = TaskLevels(self._lp, self._steps, tasks, self._unit)
         self._lift(levels, 1, _part(0.4, deadline))
         # Those who could not be lifted must not use up the share.
-        stuck = int((self.worth <= self.worth.min() + 1e-9 * self._unit).sum())
-        few = min(len(tasks), stuck + math.ceil(_FAIR_SHARE * len(tasks)))
+        if (tied := self._at_the_bottom()) > 1:
+            search.lift(Goal(lambda _: 0, worst_few=tied), _part(0.2, deadline))
+        few = min(len(tasks), self._at_the_bottom() + math.ceil(_FAIR_SHARE * len(tasks)))
         self._lift(levels, few, _part(0.6, deadline))
         goal = self._aim_at_total(_SCALE / self._unit)
         search.improve(goal._replace(gap=_FAIR_GAP, per_utility=0), deadline)
+
+    def _at_the_bottom(self) -> int:
+        return int((self.worth <= self.worth.min() + 1e-9 * self._unit).sum())
 
     def _lift(self, levels: TaskLevels, few: int, deadline: float) -> None:
         search, tasks = self._search, self._search.appraiser.open
