@@ -60,7 +60,8 @@ def _show_bound(allocation: Allocation) -> None:
     best = "optimal among those" if allocation.unmet else "optimal"
     say(f"  bound        {amount(allocation.bound)}, which {rival} can beat")
     gap = _share(allocation.gap) if allocation.gap else f"none: this allocation is {best}"
-    say(f"  gap          {gap}")
+    fairness = ", with the cost of fairness" if allocation.before_fair and allocation.gap else ""
+    say(f"  gap          {gap}{fairness}")
 
 
 def _level(utility: float) -> str:

@@ -20,6 +20,7 @@ from matcher.planning.lp.clashes import may_clash
 from matcher.planning.spot_check import spot_check
 
 _TOLERANCE = 1e-9
+_MOST_FLOW_NODES = 50_000
 
 
 def solve(
@@ -48,7 +49,7 @@ def solve(
     start = time.monotonic()
     graph, deadline = offline_graph(within_worker_limit(market)), start + time_limit
     spot_check(graph)
-    if fair or offline_problem(market) or _is_a_flow(graph):
+    if fair or offline_problem(market) or _suits_simplex(graph, method):
         return _allocation(solve_priced(graph, method, deadline, seed, fair), method)
     search = search_edges(graph, method, start, deadline, seed)
     if search.lost_in_dealing and time.monotonic() < deadline:
@@ -58,10 +59,12 @@ def solve(
     return _allocation(Solution(search.lp.graph, search.seats, search.bound), method)
 
 
-def _is_a_flow(graph: Graph) -> bool:
+def _suits_simplex(graph: Graph, method: Method) -> bool:
+    """Whether it is a flow, and small enough for a first LP that the clock cannot cut."""
     market = graph.market
     linear = graph.edge_value.any() and not (graph.need_weight.any() or market.has_own_utility)
-    return bool(linear and not may_clash(market))
+    small = method == "exact" or len(graph.tasks) + len(market.workers) <= _MOST_FLOW_NODES
+    return bool(linear and small and not may_clash(market))
 
 
 def _one_by_one(first: Search, method: Method, deadline: float, seed: int) -> Search:

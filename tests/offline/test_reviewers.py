@@ -259,5 +259,6 @@ def test_planning_refuses_what_only_solve_can_honour(task, worker, named):
 
 def test_a_task_that_opens_live_may_have_no_minimum():
     live = matcher.Matcher(matcher.make_plan(Market("m", edition=2), "greedy"))
+    task = {"id": "p", "value": 1, "minimum": 1}
     with pytest.raises(InputError, match="it has a minimum, which only `solve`"):
-        live.apply({"event": "task_opened", "task": {"id": "p", "value": 1, "minimum": 1}})
+        live.apply({"id": "e", "event": "task_opened", "task": task})
