@@ -69,7 +69,7 @@ def _lift(seating: Seating, standing: _Standing, most_stuck: int, looks: int) ->
     numbers = np.zeros((3, size), np.int64)
     chains = _Chains(numbers[0], numbers[1], numbers[2], np.zeros(size))
     while looks > 0 and standing.stuck.sum() < most_stuck:
-        worst = np.argmin(np.where(standing.stuck > 0, math.inf, standing.worth))
+        worst = int(np.argmin(np.where(standing.stuck > 0, math.inf, standing.worth)))
         standing.stuck[worst] = 1
         for role in np.flatnonzero(standing.parent == worst):
             first = seating.node_start[role]
@@ -78,7 +78,7 @@ def _lift(seating: Seating, standing: _Standing, most_stuck: int, looks: int) ->
             for turn in np.argsort(np.append(losses, -math.inf)):  # first, with nobody leaving
                 leaving = team[turn] if turn < len(team) else -1
                 if standing.stuck[worst] and (leaving >= 0 or seating.room[role] > 0):
-                    end, looked = _cheapest_chain(seating, standing, chains, role, leaving)
+                    end, looked = _cheapest_chain(seating, standing, chains, int(role), leaving)
                     looks -= looked + size
                     if end >= 0 and _carry_out(seating, standing, chains, worst, end):
                         standing.stuck[worst] = 0
