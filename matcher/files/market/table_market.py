@@ -95,9 +95,14 @@ class _MarketReader:
         tasks, workers = tables
         _find_day(tasks)
         find_matrices(tasks, workers, self._skills)
-        pairs, wants_skills = self._sheets.pairs, has_skills(tasks) or "requires" in tasks.columns
+        pairs = self._sheets.pairs
         if pairs.hold_scores:
-            tasks.needed, wants_skills = [["id"]], wants_skills and "task" not in pairs.unlisted
+            tasks.needed = [["id"]]
+            # EasyChair's papers have keywords, and its committee has nothing to match them.
+            is_unmatched = "skills" in tasks.match.guessed and not has_skills(workers)
+            if is_unmatched or "task" in pairs.unlisted:
+                tasks.columns.pop("skills", None)
+        wants_skills = has_skills(tasks) or "requires" in tasks.columns
         if (pairs.hold_scores or self._edition > 1) and not wants_skills:
             workers.needed = [["id"]]
         before = len(self._problems)

@@ -92,7 +92,7 @@ def test_easychairs_lists_add_those_without_bids_and_drop_deleted_papers(write, 
         bidding=BIDDING + "7,Li Wei,1,yes\n7,Li Wei,2,yes\n",
         committee="#,person #,first name,last name,role\n7,70,Li,Wei,PC member\n"
         "8,80,Ida,Roe,PC member\n9,90,Max,Poe,chair\n",
-        submission="#,title,deleted?\n1,Joins,no\n2,Trees,yes\n3,Locks,no\n",
+        submission="#,title,keywords,deleted?\n1,Joins,sql,no\n2,Trees,sql,yes\n3,Locks,sql,no\n",
     )
     market = load(
         folder,
