@@ -6,12 +6,13 @@ import re
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, wraps
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import caching
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -27,24 +28,6 @@ def kernel(function: Function) -> Function:
 def lean(function: Function) -> Function:
     """A kernel that makes no arrays, and so can do without atomic reference counts."""
     return _compile(function, _nrt=False)
-
-
-def frequent(function: Function) -> Function:
-    """A lean kernel that Python calls for single events, always with the same types.
-
-    Numba takes ten times longer to look at those types than to make the call, so after the first
-    it is not asked again. Other kernels cannot call it.
-    """
-    compiled: Any = lean(function)
-    entry: Callable[..., object]
-
-    def first(*arguments: object) -> object:
-        nonlocal entry
-        entry = compiled.compile(tuple(map(numba.typeof, arguments)))
-        return entry(*arguments)
-
-    entry = first
-    return cast(Function, wraps(function)(lambda *arguments: entry(*arguments)))
 
 
 def inner(function: Function) -> Function:
@@ -83,6 +66,12 @@ class _Results(caching.CompileResultCacheImpl):  # type: ignore[misc]
 
 class _Cache(caching.FunctionCache):  # type: ignore[misc]
     _impl_class = _Results
+
+    def load_overload(self, signature: object, context: Any) -> Any:
+        """Numba's own first imports all of its compiler, which loading does not need."""
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
 
 
 @cache

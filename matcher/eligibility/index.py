@@ -6,121 +6,137 @@ one of cubes around the Earth, so the poles and the date line need no care.
 
 import math
 
-import numpy as np
-
-from matcher.columnar.kernels import frequent, inner, lean
-from matcher.eligibility.layout import ANYWHERE, GONE, LEVELS, SMALLEST_CELL_KM, Listing
+from matcher.columnar.kernels import inner
+from matcher.columnar.routines import routine
+from matcher.columnar.shared_types import reserve
+from matcher.eligibility.layout import (
+    ANYONE,
+    ANYWHERE,
+    LEVELS,
+    LISTED,
+    SMALLEST_CELL_KM,
+    Index,
+    Roles,
+    Workers,
+)
+from matcher.eligibility.postings import file, is_filed, search, unfile
 from matcher.model.arrays import Ints, Row
 
-ENTRIES, SEARCHES, _CELLS = range(3)
-COUNTERS = _CELLS + 1 + 64 * LEVELS
+_MOST_CELLS = 64  # of one level, within a radius
+_MARGIN_KM = 0.01  # for the rounding of a posting's place
 
 
-@frequent
-def file_role(roles: Listing, number: int) -> None:
-    role = roles.rows[number]
-    for at in range(role.first_filed, role.first_test):
-        _file(roles, roles.keys[at], number)
+@routine
+def file_role(roles: Roles, number: int) -> None:
+    role, index = roles.rows[number], roles.index
+    count = _ask_for_role(index, roles, number, LEVELS + 1)
+    by_needs = role.first_tag >= 0 and role.first_required == role.first_test and not role.value
+    tagged = count - 1 if by_needs else 0
+    count -= not roles.levels >> LEVELS
     if math.isnan(role.x):
-        _file(roles, ANYWHERE, number)
-    else:
-        for level in range(LEVELS):
-            _file(roles, _cell_of(role, level), number)
+        index.keys[count], count = ANYWHERE, count + 1
+    for level in range(0 if math.isnan(role.x) else LEVELS):
+        index.keys[count], count = _cell_of(role, level), count + (roles.levels >> level & 1)
+    if count == 0:  # so that it counts as filed
+        index.keys[0], count = role.task ^ LISTED, 1
+    file(index, number, count, role.first_tag, tagged)
 
 
-@frequent
-def file_worker(workers: Listing, number: int) -> None:
-    worker = workers.rows[number]
-    for at in range(worker.first_skill, worker.last_mark if worker.listed else worker.first_mark):
-        _file(workers, workers.keys[at], number)
+@routine
+def file_worker(workers: Workers, number: int) -> None:
+    worker, index = workers.rows[number], workers.index
+    last = worker.last_mark if worker.listed else worker.first_mark
+    count = _ask_for_worker(index, workers, number, worker.first_skill, last)
     level = _level(worker)
-    _file(workers, _cell_of(worker, level) if level < LEVELS else ANYWHERE, number)
+    index.keys[count] = _cell_of(worker, level) if level < LEVELS else ANYWHERE
     if level < LEVELS:
-        workers.radii[level] = max(workers.radii[level], worker.radius)
+        workers.radii[level] = max(workers.radii[level], worker.radius, 1e-9)
+    file(index, number, count + 1, 0, 0)
 
 
-@lean
-def refile(listing: Listing) -> None:
-    """Chain the entries again, into buckets that are empty."""
-    used, listing.counters[ENTRIES] = listing.counters[ENTRIES], 0
-    for at in range(used):
-        entry = listing.entries[at]
-        if listing.stamps[entry.number] != GONE:
-            _file(listing, entry.key, entry.number)
-
-
-@inner
-def roles_near(roles: Listing, workers: Listing, number: int, by_list: np.bool_) -> int:
-    """Put a worker's candidates in `roles.found`, and count them.
+@routine
+def roles_near(roles: Roles, workers: Workers, number: int, by_list: bool) -> int:
+    """Put a worker's candidates in `roles.index.found`, and count them.
 
     Without `by_list`, these are the ones that it would have if it listed no tasks.
     """
-    worker, cells = workers.rows[number], roles.counters[_CELLS:]
-    keys = workers.keys[worker.first_skill : worker.first_mark]
-    if worker.listed and by_list:
-        keys = workers.keys[worker.first_mark : worker.last_mark]
-    cells[0], level = ANYWHERE, _level(worker)
-    count = _add_cells(cells, 1, worker, level, worker.radius) if level < LEVELS else 0
-    return _search(roles, keys, cells[:count])
+    worker, index = workers.rows[number], roles.index
+    level, by_list = _level(worker), by_list and worker.listed
+    levels = roles.levels | (level < LEVELS) << level | by_list << LEVELS
+    if levels != roles.levels:
+        _file_again(roles, levels)
+    first = worker.first_mark if by_list else worker.first_skill
+    last = worker.last_mark if by_list else worker.first_mark
+    end = count = _ask_for_worker(index, workers, number, first, last)
+    if level < LEVELS:
+        index.keys[count] = ANYWHERE
+        end = _add_cells(index.keys, count + 1, worker, level, worker.radius)
+    return search(index, count, end - count)
+
+
+@routine
+def workers_near(workers: Workers, roles: Roles, number: int) -> int:
+    """Put a role's candidates in `workers.index.found`, and count them."""
+    role, index = roles.rows[number], workers.index
+    end = count = _ask_for_role(index, roles, number, LEVELS * _MOST_CELLS + 1)
+    if not math.isnan(role.x):
+        index.keys[count], end = ANYWHERE, count + 1
+        for level in range(LEVELS):
+            if workers.radii[level]:
+                end = _add_cells(index.keys, end, role, level, workers.radii[level])
+    return search(index, count, end - count)
 
 
 @inner
-def workers_near(workers: Listing, roles: Listing, number: int) -> int:
-    """Put a role's candidates in `workers.found`, and count them."""
-    role, cells = roles.rows[number], workers.counters[_CELLS:]
-    cells[0], count = ANYWHERE, int(not math.isnan(role.x))
-    for level in range(LEVELS * count):
-        if workers.radii[level] >= 0:
-            count = _add_cells(cells, count, role, level, workers.radii[level])
-    return _search(workers, roles.keys[role.first_filed : role.first_test], cells[:count])
+def _file_again(roles: Roles, levels: int) -> None:
+    """Most markets search one level or none, so a role is filed only in those that are searched."""
+    roles.levels = levels
+    for number in range(len(roles.rows)):
+        if is_filed(roles.index, number):
+            unfile(roles.index, number)
+            file_role(roles, number)
+
+
+@routine
+def _ask_for_role(index: Index, roles: Roles, number: int, room: int) -> int:
+    """Make it the probe, and write the keys of which every worker who fits it has one."""
+    role = roles.rows[number]
+    required = roles.keys[role.first_required : role.first_test]
+    skills = required[-1:] if len(required) else roles.keys[role.first_need : role.first_required]
+    reserve(index, "keys", len(skills) + 2 + room)
+    for at in range(len(skills)):
+        index.keys[at] = skills[at]
+    count = len(skills)
+    if role.value and not len(required):
+        index.keys[0], count = ANYONE, 1
+    index.keys[count] = role.task ^ LISTED
+    _set_probe(index, role, math.inf, _bloom(required))
+    return count + 1
+
+
+@routine
+def _ask_for_worker(index: Index, workers: Workers, number: int, first: int, last: int) -> int:
+    worker = workers.rows[number]
+    reserve(index, "keys", last - first + 1 + _MOST_CELLS)
+    for at in range(first, last):
+        index.keys[at - first] = workers.keys[at]
+    skills = _bloom(workers.keys[worker.first_skill : worker.first_mark])
+    _set_probe(index, worker, worker.radius * 1.00001 + _MARGIN_KM, ~skills)
+    return last - first
 
 
 @inner
-def _search(listing: Listing, keys: Ints, cells: Ints) -> int:
-    """Either set of keys finds all that matter, so the one with fewer entries is followed."""
-    if len(cells) and _entries_under(listing, cells) < _entries_under(listing, keys):
-        keys = cells
-    listing.counters[SEARCHES] += 1
-    search, count = listing.counters[SEARCHES], 0
-    for key in keys:
-        bucket = _bucket(listing, key)
-        at, before = bucket.first, 0
-        while at:
-            entry = listing.entries[np.uint32(at - 1)]
-            stamp = listing.stamps[np.uint32(entry.number)]
-            if stamp != GONE:
-                before = at
-                if stamp != search and entry.key == key:
-                    listing.stamps[np.uint32(entry.number)] = search
-                    listing.found[np.uint32(count)] = entry.number
-                    count += 1
-            elif before:
-                listing.entries[before - 1].next, bucket.size = entry.next, bucket.size - 1
-            else:
-                bucket.first, bucket.size = entry.next, bucket.size - 1
-            at = entry.next
-    return count
+def _set_probe(index: Index, row: Row, radius: float, skills: int) -> None:
+    probe = index.probe[0]
+    probe.x, probe.y, probe.z, probe.radius, probe.skills = row.x, row.y, row.z, radius, skills
 
 
 @inner
-def _entries_under(listing: Listing, keys: Ints) -> int:
-    total = 0
-    for key in keys:
-        total += _bucket(listing, key).size
-    return total
-
-
-@inner
-def _bucket(listing: Listing, key: int) -> Row:
-    return listing.buckets[np.uint64((key ^ key >> 32) & (len(listing.buckets) - 1))]
-
-
-@inner
-def _file(listing: Listing, key: int, number: int) -> None:
-    bucket, entry = _bucket(listing, key), listing.entries[listing.counters[ENTRIES]]
-    listing.counters[ENTRIES] += 1
-    entry.key, entry.number, entry.next = key, number, bucket.first
-    bucket.first, bucket.size = listing.counters[ENTRIES], bucket.size + 1
+def _bloom(skills: Ints) -> int:
+    bits = 0
+    for skill in skills:
+        bits |= 1 << (skill & 31) | 1 << (skill >> 5 & 31)
+    return bits
 
 
 @inner

@@ -7,9 +7,10 @@ import math
 from typing import Literal, get_args
 
 import numpy as np
-from numpy.typing import NDArray
 
+from matcher.columnar.containers import ABSENT, look_up, pair_key
 from matcher.columnar.kernels import inner, lean
+from matcher.columnar.routines import routine
 from matcher.eligibility.layout import (
     DECLINED,
     EARTH_KM,
@@ -19,9 +20,11 @@ from matcher.eligibility.layout import (
     LISTED,
     NONE_OF,
     SCORED,
-    Listing,
+    People,
+    Roles,
+    Workers,
 )
-from matcher.model.arrays import Ints, Row
+from matcher.model.arrays import Ints, Row, SmallInts
 
 Rule = Literal[
     "radius_km",
@@ -51,23 +54,20 @@ RULES: tuple[Rule, ...] = get_args(Rule)
 ) = range(len(RULES) + 1)
 """Positions in RULES. They are tried in this order."""
 
-Links = NDArray[np.int32]
 
-
-@inner
+@routine
 def judge(
-    roles: Listing, role: int, workers: Listing, worker: int, links: Links, at: int
+    roles: Roles, role: int, workers: Workers, worker: int, links: SmallInts, at: int
 ) -> tuple[int, int]:
     """The first rule that bars the pair, or FITS; and where its links end.
 
     From `at` on, `links` gets the position of each of the role's needs that the worker meets.
     """
     r, w, keys = roles.rows[role], workers.rows[worker], workers.keys
-    # The straight line is shorter, and rules most pairs out without an arc sine.
-    if w.radius < math.inf and (_chord(r, w) > w.radius + 1e-6 or distance(r, w) > w.radius):
+    if w.radius < math.inf and _is_too_far(r, w):
         return TOO_FAR, at
-    for required in range(r.first_required, r.first_filed):
-        if _position(keys, w.first_skill, w.first_mark, roles.keys[required]) < 0:
+    for required in range(r.first_required, r.first_test):
+        if position(keys, w.first_skill, w.first_mark, roles.keys[required]) < 0:
             return LACKS_SKILL, at
     if (r.first_test < r.last_test or r.first_range < r.last_range) and not _meets_conditions(
         roles, r, workers, w
@@ -79,14 +79,25 @@ def judge(
         return SHARES_NO_SKILL, end
     if w.listed and not listed:
         return NOT_LISTED, end
-    if w.first_mark < w.last_mark:
-        for mark, rule in ((EXCLUDED, IS_EXCLUDED), (HELD, ON_TEAM), (DECLINED, HAS_DECLINED)):
-            if _marked(keys, w, r.task ^ mark):
-                return rule, end
-    for booking in range(w.first_booking, w.last_booking):
-        if overlap(r.starts, r.ends, workers.facts[booking].low, workers.facts[booking].high):
-            return IS_BUSY, end
-    return AT_LIMIT if w.at_limit else FITS, end
+    if w.first_mark < w.last_mark and _marked(keys, w, r.task ^ EXCLUDED):
+        return IS_EXCLUDED, end
+    return _judge_ties(workers.people, r, w) if w.person else FITS, end
+
+
+@inner
+def _judge_ties(people: People, r: Row, w: Row) -> int:
+    number = look_up(people.numbers, w.person)
+    if number == ABSENT:
+        return FITS
+    for mark, rule in ((HELD, ON_TEAM), (DECLINED, HAS_DECLINED)):
+        if look_up(people.marks, pair_key(w.person, r.task ^ mark)) != ABSENT:
+            return rule
+    at = people.persons[number].newest if r.starts < r.ends else -1
+    while at >= 0:
+        if overlap(r.starts, r.ends, people.bookings[at].starts, people.bookings[at].ends):
+            return IS_BUSY
+        at = people.bookings[at].older
+    return AT_LIMIT if w.named and people.persons[number].open >= people.limit else FITS
 
 
 @lean
@@ -96,22 +107,22 @@ def overlap(starts: float, ends: float, other_starts: float, other_ends: float) 
 
 
 @inner
-def worth(roles: Listing, role: int, workers: Listing, worker: int, cost_per_km: float) -> float:
+def worth(roles: Roles, role: int, workers: Workers, worker: int, cost_per_km: float) -> float:
     """max(0, value × quality − cost × distance)."""
     r, w = roles.rows[role], workers.rows[worker]
     if r.value == 0:
         return 0.0
     score = _number(workers, w, r.task ^ SCORED)
     earned = r.value * (w.quality if math.isnan(score) else score)
-    return float(max(0.0, earned - cost_per_km * distance(r, w)))
+    return float(max(0.0, earned - (cost_per_km * distance(r, w) if cost_per_km else 0.0)))
 
 
-@lean
+@routine
 def assess(
-    roles: Listing, role: int, workers: Listing, worker: int, links: Links, cost_per_km: float
+    roles: Roles, role: int, workers: Workers, worker: int, links: SmallInts, cost_per_km: float
 ) -> tuple[int, float, float]:
     """For Python: the rule that bars a pair or FITS, its worth, and its distance."""
-    rule, _ = judge(roles, role, workers, worker, links, np.int64(0))  # type: ignore[arg-type]
+    rule, _ = judge(roles, role, workers, worker, links, 0)
     km = distance(roles.rows[role], workers.rows[worker])
     return rule, worth(roles, role, workers, worker, cost_per_km), km
 
@@ -124,12 +135,21 @@ def distance(role: Row, worker: Row) -> float:
 
 
 @inner
+def _is_too_far(r: Row, w: Row) -> bool:
+    """The straight line is a little shorter, and settles most pairs without an arc sine."""
+    chord = _chord(r, w)
+    if chord < 100 and chord * 1.0001 < w.radius:
+        return False
+    return bool(chord > w.radius + 1e-6 or distance(r, w) > w.radius)
+
+
+@inner
 def _chord(role: Row, worker: Row) -> float:
     return math.sqrt((role.x - worker.x) ** 2 + (role.y - worker.y) ** 2 + (role.z - worker.z) ** 2)
 
 
 @inner
-def _meets_conditions(roles: Listing, r: Row, workers: Listing, w: Row) -> bool:
+def _meets_conditions(roles: Roles, r: Row, workers: Workers, w: Row) -> bool:
     chosen = False
     for at in range(r.first_test, r.last_test, 2):
         has, test = _marked(workers.keys, w, roles.keys[at]), roles.keys[at + 1]
@@ -144,18 +164,18 @@ def _meets_conditions(roles: Listing, r: Row, workers: Listing, w: Row) -> bool:
 
 
 @inner
-def link(needs: Ints, r: Row, skills: Ints, w: Row, links: Links, start: int) -> int:
+def link(needs: Ints, r: Row, skills: Ints, w: Row, links: SmallInts, start: int) -> int:
     """The part of `judge` that writes the links. A pin needs them whatever the rules say."""
     at, count = start, (r.last_sorted - r.last_test) // 2
     if w.first_mark - w.first_skill > min(count // 4, 256):
         for need in range(r.first_need, r.first_required):
-            if _position(skills, w.first_skill, w.first_mark, needs[need]) >= 0:
+            if position(skills, w.first_skill, w.first_mark, needs[need]) >= 0:
                 links[at] = need - r.first_need
                 at += 1
         return at
     # The role is far wider than the worker, so each skill is looked up, and put in its place.
     for skill in range(w.first_skill, w.first_mark):
-        found = _position(needs, r.last_test, r.last_test + count, skills[skill])
+        found = position(needs, r.last_test, r.last_test + count, skills[skill])
         if found >= 0:
             place = at
             while place > start and links[place - 1] > needs[found + count]:
@@ -168,11 +188,11 @@ def link(needs: Ints, r: Row, skills: Ints, w: Row, links: Links, start: int) ->
 
 @inner
 def _marked(keys: Ints, w: Row, mark: int) -> bool:
-    return _position(keys, w.first_mark, w.last_mark, mark) >= 0
+    return position(keys, w.first_mark, w.last_mark, mark) >= 0
 
 
 @inner
-def _position(keys: Ints, first: int, last: int, key: int) -> int:
+def position(keys: Ints, first: int, last: int, key: int) -> int:
     """Of a key among sorted ones, or -1."""
     while last - first > 8:
         middle = (first + last) >> 1
@@ -184,9 +204,9 @@ def _position(keys: Ints, first: int, last: int, key: int) -> int:
 
 
 @inner
-def _number(workers: Listing, w: Row, key: int) -> float:
+def _number(workers: Workers, w: Row, key: int) -> float:
     """NaN if the worker has no such number."""
-    first, last = w.first_number, w.first_booking
+    first, last = w.first_number, w.last_number
     while last - first > 1:
         middle = (first + last) >> 1
         first, last = (middle, last) if workers.facts[middle].key <= key else (first, middle)

@@ -2,12 +2,18 @@
 
 import msgspec
 
-from matcher.engine.pairs import Pairs
+from matcher.engine.rows import Rows
 from matcher.model import limits
-from matcher.policies.board import Board
+from matcher.model.events import Rejection
+from matcher.policies.layout import Arrays
 
 _ASSIGNMENT_BYTES = len('{"task":"","gain":1.2345678901234567e-100,"covers":[],"role":""},')
 _LONGEST_NAME = 6 * limits.MAX_NAME_LENGTH + 3  # JSON spells a character in up to six bytes
+TOO_LARGE = Rejection(
+    "too_large",
+    f"Its decision could pass {limits.MAX_DECISION_BYTES:,} bytes. "
+    "Give the worker a lower capacity.",
+)
 
 
 def always_fits(capacity: int, skills: int) -> bool:
@@ -16,15 +22,12 @@ def always_fits(capacity: int, skills: int) -> bool:
     )
 
 
-def fits(board: Board, pairs: Pairs, capacity: int) -> bool:
+def fits(board: Arrays, rows: Rows, capacity: int) -> bool:
     """Whichever of the edges that were found it takes."""
-    edges, sizes = pairs.edges, []
-    for edge in edges[board.arrays.tasks["free"][edges["task"]] > 0]:
-        task, needs = (
-            edge["task"],
-            pairs.view.links[edge["first_link"] : edge["last_link"]].tolist(),
-        )
-        role = board.tasks[task].role_id(board.parts[task])
-        names = [board.ids[task], role, *map(board.skills.__getitem__, needs)]
+    edges, sizes = board.found(), []
+    for edge in edges[board.tasks["free"][edges["task"]] > 0]:
+        at, first_need = rows[int(edge["task"])], board.tasks["first_need"][edge["task"]]
+        needs = board.links[edge["first_link"] : edge["last_link"]] - first_need
+        names = [at.task.id, at.role, *map(at.skills.__getitem__, needs.tolist())]
         sizes.append(_ASSIGNMENT_BYTES + len(msgspec.json.encode(names)))
     return sum(sorted(sizes, reverse=True)[:capacity]) <= limits.MAX_DECISION_BYTES

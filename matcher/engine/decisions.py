@@ -49,7 +49,7 @@ class Decisions:
         The values come spelled, a column at a time, and a kernel only puts them in order.
         """
         plan, run = self.plan, self.run
-        *_, picks, covered, _ = run.tally.item()
+        picks, covered = run.pick_count, run.covered_count
         columns = (
             self.events.id_lines(),
             self.types.lines(run.arrivals["profile"]),

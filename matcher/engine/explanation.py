@@ -5,11 +5,13 @@ from typing import Literal
 from msgspec import Struct
 
 from matcher.eligibility.rules import FITS, RULES, Rule, assess
-from matcher.engine.offers import Offers
+from matcher.engine import own_utility
+from matcher.engine.driver import Driver
+from matcher.engine.loop.edges import of_pair, score_all
+from matcher.engine.loop.tasks import find_task
+from matcher.engine.loop.visitors import forget_visitor, read_visitor
 from matcher.errors import MatcherError
 from matcher.model.events import Arrival, Rejection
-from matcher.model.market import Member
-from matcher.model.state import person_of
 
 
 class TaskExplanation(Struct):
@@ -38,44 +40,47 @@ class Explanation(Struct):
     """By rank, then those not worth taking, and then those that are barred."""
 
 
-def explain(offers: Offers, event: Arrival) -> Explanation | Rejection:
-    teams, plan = offers.teams, offers.plan
-    resolved = teams.prepared.types.resolve(event)
+def explain(driver: Driver, event: Arrival) -> Explanation | Rejection:
+    plan, writer = driver.prepared.plan, driver.layout.writer
+    resolved = driver.prepared.types.resolve(event)
     if isinstance(resolved, Rejection):
         return resolved
-    arrival, person = resolved.arrival, person_of(event.worker, event.id)
-    named, people = event.worker is not None, teams.people
-    teams.pairs.describe(arrival, people.commitments(person, named) if people else None)
-    rows = [row for task in teams.state.tasks.values() for row in teams.rows_of(task)]
-    urgency = teams.board.arrays.details["urgency"]
+    driver.file_seats()
+    writer.write_visitor(arrival := resolved.arrival, resolved.type)
+    writer.tape.rewind()
+    visitor = read_visitor(driver, writer.tape, 0)
+    firsts = ((find_task(driver, hash(task.id)), task) for task in driver.state.tasks.values())
+    rows = [first + at for first, task in firsts for at in range(len(task.parts))]
+    rows.sort(key=driver.board.details["urgency"].__getitem__)
     try:
-        tasks = [_of_row(offers, arrival, row) for row in sorted(rows, key=urgency.__getitem__)]
+        tasks = [_of_row(driver, arrival, visitor, row) for row in rows]
     except MatcherError as error:
         return Rejection("utility_failed", str(error))
+    finally:
+        forget_visitor(driver, visitor)
     tasks.sort(key=lambda task: (task.score is None, -(task.score or 0)))
     for rank, task in enumerate(tasks, 1):
         task.rank = rank if (task.score or 0) > 0 else None
     return Explanation(event.market, event.worker, arrival.type, plan.policy, plan.id, tasks)
 
 
-def _of_row(offers: Offers, arrival: Arrival, row: int) -> TaskExplanation:
-    board, pairs = offers.teams.board, offers.teams.pairs
-    task, cost = board.tasks[row], float(offers.plan.market.cost_per_km or 0)
-    allowed = pairs.of_pair(row, pairs.worker, 0)
-    links = pairs.view.links[: pairs.edges["last_link"][0]].copy()
-    rule, _, km = assess(pairs.roles.arrays, row, pairs.worker.arrays, 0, links.copy(), cost)
-    if allowed and offers.teams.has_member(task.id, arrival.worker):
-        allowed, rule = False, RULES.index("on_team")
-    told = TaskExplanation(task.id, task.role_id(board.parts[row]), None, distance_km=km)
-    if not allowed:
+def _of_row(driver: Driver, arrival: Arrival, visitor: int, row: int) -> TaskExplanation:
+    board, rows = driver.board, driver.keeper.rows
+    at, rule = rows[row], of_pair(driver, row, visitor)
+    links = board.links[: board.edges["last_link"][0]].copy()
+    _, _, km = assess(driver.roles, row, driver.workers, visitor, links.copy(), 0.0)
+    told = TaskExplanation(at.task.id, at.role, None, distance_km=km)
+    members = {seat.worker for seat in driver.state.teams.get(at.task.id, ())} - {None}
+    if rule != FITS or board.tasks["free"][row] <= 0:
         told.barred_by = "full" if rule == FITS else RULES[rule]
-        return told
-    offers.ask_utilities(Member(arrival.type, arrival.skills or ()))
-    gain = float(pairs.edges["ceiling"][0])
-    offers.score()
-    told.gain, told.score = gain, min(gain, float(pairs.edges["ceiling"][0]))
-    told.kept = gain - told.score
-    told.covers = tuple(
-        board.skills[need] for need in links[board.arrays.needs["margin"][links] > 0]
-    )
+    elif arrival.worker in members:
+        told.barred_by = "on_team"
+    else:
+        own_utility.add_gains(driver.market, driver.state, rows, driver, arrival)
+        gain = float(board.edges["ceiling"][0])
+        score_all(driver)
+        told.gain, told.score = gain, min(gain, float(board.edges["ceiling"][0]))
+        told.kept = gain - told.score
+        adding = links[board.needs["margin"][links] > 0] - board.tasks["first_need"][row]
+        told.covers = tuple(at.skills[need] for need in adding)
     return told

@@ -46,7 +46,7 @@ class Outcome:
     def add_run(self, decisions: Decisions) -> None:
         self.parts.append(decisions)
         self.arrivals += len(decisions.run.arrivals)
-        self.assignments += decisions.run.tally["picks"].item()
+        self.assignments += decisions.run.pick_count
         reasons = decisions.run.arrivals["reason"].tobytes()
         for number, reason in enumerate(REASONS):
             if count := reasons.count(number):

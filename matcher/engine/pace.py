@@ -1,21 +1,18 @@
 """How many more arrivals to expect: by count, or from the records' time and the pace so far."""
 
 import math
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
-import numpy as np
-
-from matcher.columnar.kernels import lean
-from matcher.model.arrays import Records
+from matcher.columnar.kernels import inner
+from matcher.columnar.routines import routine
+from matcher.columnar.shared import Shared
 from matcher.model.limits import MAX_HORIZON
 from matcher.model.plan import Plan
 from matcher.model.state import Progress
-from matcher.policies.layout import ARRIVAL
+from matcher.policies.layout import Run
 
 FORECAST_WEIGHT = 8.0
 """The forecast counts for as much as this many observed arrivals."""
-UNPLANNED = 0.0, math.inf
-"""The arrivals left and their pace, for a plan without worker types."""
 
 
 class ExpectedPace(NamedTuple):
@@ -27,32 +24,39 @@ class ExpectedPace(NamedTuple):
     """Infinite unless the window rolls."""
 
 
-def advance(plan: Plan, forecast: ExpectedPace, progress: Progress, arrivals: Records) -> None:
-    """Set each arrival's `left` and `pace`, and count them."""
-    if progress.started is None:
-        progress.started = float(arrivals["time"][0])
-    since = math.nan if progress.pace_at is None else progress.pace_at
-    progress.pace_arrivals, progress.pace_seconds, since = _observe(
-        forecast,
-        arrivals,
-        float(plan.horizon - progress.seen),
-        progress.pace_arrivals,
-        progress.pace_seconds,
-        since,
-    )
-    progress.pace_at = None if math.isnan(since) else since
-    progress.arrivals += len(arrivals)
-    progress.seen += len(arrivals)
+class Clock(Shared):
+    """A market's time and its count of arrivals: `ExpectedPace` and a part of `Progress`."""
 
+    has_types: bool
+    horizon: float
+    pace: float
+    start: float
+    end: float
+    length: float
+    now: float
+    arrivals: int
+    seen: int
+    started: float
+    pace_arrivals: float
+    pace_seconds: float
+    pace_at: float
+    """NaN stands for None."""
 
-def advance_one(plan: Plan, forecast: ExpectedPace, progress: Progress) -> tuple[float, float]:
-    """Count an arrival that comes now, and return the arrivals left after it, and their pace."""
-    if not plan.market.workers:
-        progress.arrivals += 1
-        return UNPLANNED
-    arrival = np.array([(0, 0, progress.now, 0.0, 0.0, 0, 0, 0)], ARRIVAL)
-    advance(plan, forecast, progress, arrival)
-    return cast(tuple[float, float], arrival.item(0)[3:5])
+    def follow(self, plan: Plan, progress: Progress) -> None:
+        self.has_types, self.horizon = bool(plan.market.workers), plan.horizon
+        self.pace, self.start, self.end, self.length = forecast_of(plan)
+        self.now, self.arrivals, self.seen = progress.now, progress.arrivals, progress.seen
+        self.pace_arrivals, self.pace_seconds = progress.pace_arrivals, progress.pace_seconds
+        self.started = math.nan if progress.started is None else progress.started
+        self.pace_at = math.nan if progress.pace_at is None else progress.pace_at
+
+    def store(self, progress: Progress) -> None:
+        progress.now, progress.arrivals = self.now, self.arrivals
+        if self.has_types:
+            progress.seen, started, pace_at = self.seen, self.started, self.pace_at
+            progress.pace_arrivals, progress.pace_seconds = self.pace_arrivals, self.pace_seconds
+            progress.started = None if math.isnan(started) else started
+            progress.pace_at = None if math.isnan(pace_at) else pace_at
 
 
 def forecast_of(plan: Plan) -> ExpectedPace:
@@ -63,13 +67,11 @@ def forecast_of(plan: Plan) -> ExpectedPace:
     return ExpectedPace(plan.market.horizon / window.seconds, start, end, window.length or math.inf)
 
 
-def outlook(
-    plan: Plan, progress: Progress, forecast: ExpectedPace | None = None
-) -> tuple[float, float]:
+def outlook(plan: Plan, progress: Progress) -> tuple[float, float]:
     """The arrivals still expected, and how many come per second."""
-    forecast = forecast or forecast_of(plan)
-    pace = _pace(forecast, progress.pace_arrivals, progress.pace_seconds)
-    return _left(forecast, pace, progress.now, float(plan.horizon - progress.seen)), pace
+    clock = Clock()
+    clock.follow(plan, progress)
+    return expect(clock, progress.now)
 
 
 def forecast_arrivals(plan: Plan, progress: Progress) -> float:
@@ -85,41 +87,41 @@ def forecast_arrivals(plan: Plan, progress: Progress) -> float:
     return forecast.pace * max(0.0, elapsed)
 
 
-@lean
-def _pace(forecast: ExpectedPace, count: float, seconds: float) -> float:
-    if forecast.pace > 0:  # the posterior mean under a gamma prior
-        return (FORECAST_WEIGHT + count) / (FORECAST_WEIGHT / forecast.pace + seconds)
-    return count / seconds if seconds > 0 else math.inf
+@routine
+def expect(clock: Clock, now: float) -> tuple[float, float]:
+    """The arrivals left, and their pace."""
+    count, seconds = clock.pace_arrivals, clock.pace_seconds
+    if clock.pace == 0:
+        return max(0.0, clock.horizon - clock.seen), count / seconds if seconds > 0 else math.inf
+    # The posterior mean under a gamma prior.
+    pace = (FORECAST_WEIGHT + count) / (FORECAST_WEIGHT / clock.pace + seconds)
+    seconds = min(clock.length, max(0.0, clock.end - max(now, clock.start)))
+    return min(pace * seconds, MAX_HORIZON), pace
 
 
-@lean
-def _left(forecast: ExpectedPace, pace: float, now: float, uncounted: float) -> float:
-    if forecast.pace == 0:
-        return max(0.0, uncounted)
-    seconds = min(forecast.length, max(0.0, forecast.end - max(now, forecast.start)))
-    return min(pace * seconds, MAX_HORIZON)
+@routine
+def advance(clock: Clock, run: Run) -> None:
+    """Count the run's arrivals, and set the `left` and the `pace` of each."""
+    for at in range(len(run.arrivals)):
+        arrival = run.arrivals[at]
+        clock.arrivals += 1
+        arrival.left, arrival.pace = 0.0, math.inf
+        if clock.has_types:
+            _observe(clock, arrival.time)
+            arrival.left, arrival.pace = expect(clock, arrival.time)
 
 
-@lean
-def _observe(
-    forecast: ExpectedPace,
-    arrivals: Records,
-    uncounted: float,
-    count: float,
-    seconds: float,
-    since: float,
-) -> tuple[float, float, float]:
-    for at in range(len(arrivals)):
-        arrival = arrivals[at]
-        if forecast.start <= arrival.time <= forecast.end:
-            if not math.isnan(since):
-                passed = arrival.time - since
-                if forecast.length < math.inf:  # what is a window old counts for 1/e
-                    faded = -math.expm1(-passed / forecast.length)
-                    count, seconds = count * (1 - faded), seconds * (1 - faded)
-                    passed = faded * forecast.length
-                count, seconds = count + 1, seconds + passed
-            since = arrival.time
-        arrival.pace = _pace(forecast, count, seconds)
-        arrival.left = _left(forecast, arrival.pace, arrival.time, uncounted - at - 1)
-    return count, seconds, since
+@inner
+def _observe(clock: Clock, time: float) -> None:
+    clock.seen += 1
+    if math.isnan(clock.started):
+        clock.started = time
+    if clock.start <= time <= clock.end:
+        if not math.isnan(clock.pace_at):
+            passed, kept = time - clock.pace_at, 1.0
+            if clock.length < math.inf:  # what is a window old counts for 1/e
+                faded = -math.expm1(-passed / clock.length)
+                passed, kept = faded * clock.length, 1 - faded
+            clock.pace_arrivals = clock.pace_arrivals * kept + 1
+            clock.pace_seconds = clock.pace_seconds * kept + passed
+        clock.pace_at = time

@@ -6,14 +6,15 @@ import numpy as np
 from msgspec.structs import replace
 
 from matcher.eligibility.graph import Graph, build_graph
+from matcher.engine.loop.flat_state import TEAM
 from matcher.engine.worker_types import PlannedTypes
+from matcher.model.arrays import Records
 from matcher.model.market import Task
 from matcher.model.plan import Plan
-from matcher.policies import Policy
 from matcher.policies.board import Board
-from matcher.policies.greedy import Greedy
+from matcher.policies.layout import GREEDY, ROUNDING, Policy
 from matcher.policies.lookahead.policy import Lookahead
-from matcher.policies.rounding import Rounding
+from matcher.policies.lookahead.value_tables import ValueTables
 
 
 class Prepared:
@@ -27,17 +28,20 @@ class Prepared:
         edges = graph.edges_of(np.array(flows.task, np.int64), np.array(flows.worker, np.int64))
         x[edges[edges >= 0]] = np.array(flows.x)[edges >= 0]
         self.board = Board(graph, np.array(plan.rates), plan.horizon, np.array(plan.prices), x)
-        self.policy: Policy
+        self.policy = Policy(kind=GREEDY)
         if plan.policy == "lookahead" and plan.resolution is not None:
-            self.policy = Lookahead(self.board, plan.resolution, plan.floor is not None)
-        else:
-            self.policy = Rounding() if plan.policy == "rounding" else Greedy()
+            self.policy = Lookahead(
+                ValueTables(self.board, plan.resolution), plan.floor is not None
+            )
+        elif plan.policy == "rounding":
+            self.policy = Policy(kind=ROUNDING, draws=True)
+        self.teams = _teams_of(graph)
 
     @property
     def nbytes(self) -> int:
         """Roughly the memory that it holds."""
-        tables = self.policy.values.tables.nbytes if isinstance(self.policy, Lookahead) else 0
-        return tables + 100 * int(self.graph.meets.nnz) + 1000 * len(self.plan.market.tasks)
+        edges, tasks = int(self.graph.meets.nnz), len(self.plan.market.tasks)
+        return self.policy.tables.nbytes + 100 * edges + 1000 * tasks
 
     def row_of(self, task: Task) -> int | None:
         """The first row of a task that is as it was planned, but perhaps for its times."""
@@ -51,6 +55,14 @@ class Prepared:
     @cached_property
     def _rows(self) -> dict[str, int]:
         return {task: row for row, task in reversed(list(enumerate(self.board.ids)))}
+
+
+def _teams_of(graph: Graph) -> Records:
+    teams = np.zeros(len(graph.tasks), TEAM)
+    teams["role"] = [0 if role is None else hash(role) for role in graph.roles]
+    teams["first"] = np.searchsorted(graph.parent, graph.parent)
+    teams["roles"] = np.bincount(graph.parent)[graph.parent]
+    return teams
 
 
 def prepare(plan: Plan) -> Prepared:

@@ -6,12 +6,15 @@ from contextlib import suppress
 
 from msgspec.structs import replace
 
+from matcher.columnar.containers import ABSENT
+from matcher.columnar.event_batch import worker_hash
+from matcher.eligibility.layout import People
 from matcher.eligibility.lone_pair import assess_pair
-from matcher.eligibility.rules import FITS, overlap
-from matcher.engine.people import People
+from matcher.eligibility.people import first_clash
+from matcher.eligibility.rules import FITS
+from matcher.engine.tape_writer import person_key
 from matcher.errors import MatcherError
 from matcher.model.market import Market, Task
-from matcher.model.state import person_of
 from matcher.model.state_changes import Seat, Terms
 from matcher.model.traits import Traits
 from matcher.model.utility import team_value
@@ -24,8 +27,8 @@ def refit(market: Market, task: Task, team: Sequence[Seat], people: People) -> l
     for seat in team:
         # A seat from edition 1 has no terms, and was given to a worker who was allowed the task.
         terms = seat.terms or Terms(None, 0.0, Traits(seat.member.skills), listed=True)
-        held = people.held_by(person_of(seat.worker, seat.arrival))
-        clashes = any(overlap(*task.span, *held[other]) for other in held if other != task.id)
+        person = person_key(worker_hash(seat.worker), seat.arrival)
+        clashes = first_clash(people, person, hash(task.id), *task.span, False) != ABSENT
         if terms.role not in parts or clashes:
             kept.append(None)
             continue

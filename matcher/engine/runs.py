@@ -1,43 +1,42 @@
 """Consecutive plain arrivals in a fixed market, decided in one call and never made objects."""
 
-import math
-from collections.abc import Sequence
 from itertools import repeat
 
 import msgspec
 import numpy as np
 
-from matcher.columnar.event_batch import ACCEPTANCE, PLAIN, EventBatch
+from matcher.columnar.event_batch import PLAIN, EventBatch
 from matcher.columnar.json_names import JsonNames
 from matcher.engine import pace
 from matcher.engine.decision_size import always_fits
 from matcher.engine.decisions import Decisions
+from matcher.engine.driver import Driver
+from matcher.engine.loop.events import pass_time
+from matcher.engine.loop.timers import next_due
 from matcher.engine.outcome import Outcome
-from matcher.engine.task_events import TaskEvents
-from matcher.engine.teams import Teams
+from matcher.engine.prepared_plan import Prepared
 from matcher.model.arrays import Floats, Records
-from matcher.model.events import Accepted
 from matcher.model.state_changes import SeatedInBulk
 from matcher.policies import layout
 from matcher.policies.assigning import measure
+from matcher.policies.deciding import decide
 from matcher.policies.layout import Run
 
-NOT_IN_A_RUN, AN_ACCEPTANCE = -1, -2
+NOT_IN_A_RUN = -1
 
 SHORTEST_RUN = 8
 """Fewer arrivals are decided sooner one by one."""
 
 _LONGEST_RUN = 4096
 _MOST_OUTPUT = 1_000_000  # picks and needs per call of the policy
+_UNFILED = np.dtype([("seat", "i4"), ("task", "i4")])
 _encode_lines = msgspec.json.Encoder().encode_lines
 
 
 class Runs:
-    def __init__(self, teams: Teams, tasks: TaskEvents) -> None:
-        self._answer = tasks.answer
-        self._teams, self._plan = teams, teams.prepared.plan
-        self._expected = pace.forecast_of(self._plan)
-        workers, members = self._plan.market.workers, teams.prepared.types.members
+    def __init__(self, prepared: Prepared) -> None:
+        self._plan, board = prepared.plan, prepared.board
+        workers, members = self._plan.market.workers, prepared.types.members
         self._usual: dict[str | None, int] = {
             worker.id: number
             for number, worker in enumerate(workers)
@@ -45,80 +44,38 @@ class Runs:
         }
         self._type_ids = np.array([worker.id for worker in workers], object)
         self._types, self._members = JsonNames(self._type_ids.tolist()), JsonNames(members)
-        self._tasks, self._skills = JsonNames(teams.board.ids), JsonNames(teams.board.skills)
+        self._tasks, self._skills = JsonNames(board.ids), JsonNames(board.skills)
 
     def profiles(self, events: EventBatch) -> Records:
-        """Each event's worker type, or NOT_IN_A_RUN, or AN_ACCEPTANCE."""
+        """Each event's worker type, or NOT_IN_A_RUN."""
         types = map(self._usual.get, events.types(), repeat(NOT_IN_A_RUN))
         profiles = np.fromiter(types, np.int32, len(events))
         profiles[events.kinds != PLAIN] = NOT_IN_A_RUN
-        profiles[events.kinds == ACCEPTANCE] = AN_ACCEPTANCE
         return profiles
 
-    def end(self, clock: Floats, start: int, stop: int, due: float) -> int:
-        """A run ends before anything falls due, be it an offer that the run itself makes."""
-        stop = min(stop, start + _LONGEST_RUN)
-        due = min(due, clock[start] + (self._plan.market.accept_within or math.inf))
-        if due > clock[stop - 1]:
-            return stop
-        return max(start + 1, int(np.searchsorted(clock, due)))
-
     def serve(
-        self, events: EventBatch, profiles: Records, times: Floats, first: int, outcome: Outcome
+        self, driver: Driver, events: EventBatch, profiles: Records, times: Floats, outcome: Outcome
     ) -> int:
-        """Take some leading events of a run of arrivals and acceptances, and return how many.
-
-        No decision depends on an acceptance, so the arrivals can go first, all together.
-        """
-        if AN_ACCEPTANCE not in profiles:
-            self._decide_all(events, profiles, times, outcome)
-            return len(events)
-        arrivals, acceptances = _apart(events)
-        if arrivals:
-            at = np.array(arrivals)
-            self._decide_all(events[at], profiles[at], times[at], outcome)
-        for place, event in acceptances.items():
-            if rejection := self._answer(event, outcome):
-                outcome.rejections.append((first + place, rejection))
-        return len(arrivals) + len(acceptances)
-
-    def _decide_all(
-        self, events: EventBatch, profiles: Records, times: Floats, outcome: Outcome
-    ) -> None:
-        arrivals = np.zeros(len(profiles), layout.ARRIVAL)
-        arrivals["profile"], arrivals["time"] = profiles, times
+        """Take the leading arrivals, up to the next timer, and return how many."""
+        driver.keeper.outcome = outcome
+        pass_time(driver, times.item(0))
+        driver.catch_up()
+        count = max(1, int(np.searchsorted(times[:_LONGEST_RUN], next_due(driver))))
+        arrivals = np.zeros(count, layout.ARRIVAL)
+        arrivals["profile"], arrivals["time"] = profiles[:count], times[:count]
+        count, *room = measure(driver.plan.profiles, arrivals, _MOST_OUTPUT)
+        events, arrivals = events[:count], arrivals[:count]
         arrivals["worker"] = events.worker_hashes
-        if self._teams.prepared.policy.draws:
+        if driver.policy.draws:
             arrivals["random"] = events.randoms(self._plan.seed)
-        done = 0
-        while done < len(arrivals):
-            done += self._decide(events[done:], arrivals[done:], outcome)
-        self._teams.log.observed.update(self._type_ids[profiles].tolist())
-
-    def _decide(self, events: EventBatch, arrivals: Records, outcome: Outcome) -> int:
-        board, progress = self._teams.board, self._teams.state.progress
-        count, picks, covered, widest = measure(board.arrays.profiles, arrivals, _MOST_OUTPUT)
-        board.reserve_seats(picks)
-        run = Run(
-            arrivals[:count],
-            np.empty(picks, layout.PICK),
-            np.empty(covered, np.int32),
-            np.array([(progress.utility, progress.slack, board.seats, 0, 0, 0)], layout.TALLY),
-            np.empty(widest + 1, np.int64),
-            np.zeros(widest + 1),
-            np.empty(widest),
-        )
-        pace.advance(self._plan, self._expected, progress, run.arrivals)
-        self._teams.prepared.policy.decide(board.arrays, run)
-        progress.utility, progress.slack = run.tally.item()[:2]
-        seated = self._seat(events, run, outcome)
-        outcome.add_run(
-            Decisions(self._plan, run, events[:count], seated, self._types, self._skills)
-        )
+        run = _decide(driver, arrivals, *room)
+        seated = self._seat(driver, events, run, outcome)
+        outcome.add_run(Decisions(self._plan, run, events, seated, self._types, self._skills))
+        driver.log.observed.update(self._type_ids[profiles[:count]].tolist())
         return count
 
-    def _seat(self, events: EventBatch, run: Run, outcome: Outcome) -> SeatedInBulk:
-        teams, picks = self._teams, run.picks[: run.tally["picks"][0]]
+    def _seat(self, driver: Driver, events: EventBatch, run: Run, outcome: Outcome) -> SeatedInBulk:
+        picks = run.picks[: run.pick_count]
         taken = picks["arrival"]
         taking, times = events[taken], run.arrivals["time"][taken]
         seated = SeatedInBulk(
@@ -129,9 +86,11 @@ class Runs:
             _encode_lines(picks["gain"].tolist()),
         )
         if len(picks):
-            within, progress = self._plan.market.accept_within, teams.state.progress
-            teams.seat_in_bulk(seated, len(picks), (times + within).tolist() if within else None)
-            waited = np.maximum(0, times - teams.board.arrays.details["opened"][picks["task"]])
+            driver.log.seat_later(seated)
+            driver.unfiled_picks.append(picks[["seat", "task"]].astype(_UNFILED))
+            driver.unfiled, driver.filled = True, driver.filled + len(picks)
+            progress = driver.state.progress
+            waited = np.maximum(0, times - driver.board.details["opened"][picks["task"]])
             outcome.fill_seconds += waited.tolist()
             progress.fills += len(picks)
             progress.fill_seconds += float(waited.sum())
@@ -145,15 +104,25 @@ def long_runs(profiles: Records) -> list[tuple[int, int]]:
     return list(zip((breaks[long] + 1).tolist(), breaks[long + 1].tolist(), strict=True))
 
 
-def _apart(run: EventBatch) -> tuple[Sequence[int], dict[int, Accepted]]:
-    """The arrivals and the acceptances by place, up to any arrival that was accepted too early."""
-    arrivals, acceptances, named = [], {}, set()
-    for at, (kind, name) in enumerate(zip(run.kinds.tolist(), run.ids(), strict=True)):
-        if kind == ACCEPTANCE and isinstance(event := run.event(at), Accepted):
-            acceptances[at] = event
-            named.add(event.arrival)
-        elif name in named:
-            break
-        else:
-            arrivals.append(at)
-    return arrivals, acceptances
+def _decide(driver: Driver, arrivals: Records, picks: int, covered: int, widest: int) -> Run:
+    board, plan, progress = driver.board, driver.plan, driver.state.progress
+    board.grow("seats", board.seat_space.used + picks)
+    run = Run(
+        arrivals=arrivals,
+        picks=np.empty(picks, layout.PICK),
+        covered=np.empty(covered, np.int32),
+        best=np.empty(widest + 1, np.int64),
+        scores=np.zeros(widest + 1),
+        ceilings=np.empty(widest),
+        scratch=driver.run.scratch,
+        utility=progress.utility,
+        slack=progress.slack,
+    )
+    pace.advance(driver.clock, run)
+    decide(
+        board.but(edges=plan.edges, links=plan.links, profiles=plan.profiles), run, driver.policy
+    )
+    progress.utility, driver.run.slack = run.utility, run.slack
+    driver.clock.now = arrivals["time"].item(-1)
+    driver.catch_up()
+    return run

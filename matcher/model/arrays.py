@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+SmallInts = NDArray[np.int32]
 Bytes = NDArray[np.uint8]
 Records = NDArray[Any]
 Row = Any  # one element of Records
@@ -20,10 +21,6 @@ def record(**fields: str) -> np.dtype[Any]:
 def packing(kind: np.dtype[Any]) -> struct.Struct:
     """Reads and writes one record in an array's bytes, several times faster than NumPy does."""
     return struct.Struct("".join(kind[name].char for name in kind.names or ()))
-
-
-def bytes_of(array: Records) -> memoryview:
-    return array.view(np.uint8).data
 
 
 def grown(array: Records, size: int) -> Records:

@@ -120,6 +120,9 @@ class State(Struct, kw_only=True):
         """One that is open or under way."""
         return self.tasks.get(task_id) or self.under_way[task_id]
 
+    def opened_at(self, task_id: str) -> float:
+        return self.opened.get(task_id, self.progress.began or 0.0)
+
     def apply(self, delta: Delta) -> None:
         try:
             for change in delta.changes:
@@ -213,6 +216,12 @@ class State(Struct, kw_only=True):
 def person_of(worker: str | None, arrival: str) -> str:
     """Whom the rules bind: a named worker across arrivals, or else the one arrival."""
     return f"worker {worker}" if worker else f"arrival {arrival}"
+
+
+def who_is(person: str) -> tuple[str | None, str]:
+    """The worker or else the arrival that `person_of` was given."""
+    kind, _, name = person.partition(" ")
+    return (name, "") if kind == "worker" else (None, name)
 
 
 Stored = TypeVar("Stored", State, Delta)

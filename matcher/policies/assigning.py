@@ -1,10 +1,10 @@
 """The steps that all policies share: find an edge's gain, rank edges, and take slots."""
 
-import numpy as np
-
-from matcher.columnar.kernels import frequent, inner, lean
+from matcher.columnar.containers import Stack, allot, give_up
+from matcher.columnar.kernels import inner, lean
+from matcher.columnar.routines import routine
 from matcher.eligibility.rules import overlap
-from matcher.model.arrays import Ints, Records, Row
+from matcher.model.arrays import Records, Row
 from matcher.policies.layout import (
     ANONYMOUS,
     ASSIGNED,
@@ -69,32 +69,30 @@ def _wins_tie(arrays: Arrays, edge: int, other: int) -> bool:
     )
 
 
-@inner
+@routine
 def settle(arrays: Arrays, run: Run, at: int, count: int, passed_over: int) -> None:
     """Seat an arrival on the first `count` of the best edges, or record why there are none."""
-    arrival, tally = run.arrivals[at], run.tally[0]
-    first_pick = tally.picks
+    arrival, first_pick = run.arrivals[at], run.pick_count
     for position in range(count):
         edge = arrays.edges[run.best[position]]
-        task, pick = arrays.tasks[edge.task], run.picks[tally.picks]
-        if task.exclusive and _clashes(arrays, edge.task, run.picks[first_pick : tally.picks]):
-            tally.clashes += 1
+        task, pick = arrays.tasks[edge.task], run.picks[run.pick_count]
+        if task.exclusive and _clashes(arrays, edge.task, run.picks[first_pick : run.pick_count]):
+            run.clashes += 1
             continue
-        pick.value, pick.score = edge.value, run.scores[position]
-        pick.task, pick.arrival, pick.gain = edge.task, at, gain_of(arrays, edge)
+        pick.score, pick.gain = run.scores[position], gain_of(arrays, edge)
+        pick.task, pick.arrival = edge.task, at
         for link in range(edge.first_link, edge.last_link):
             need = arrays.links[link]
             if arrays.needs[need].margin > 0:
-                run.covered[tally.covered] = need
-                tally.covered += 1
+                run.covered[run.covered_count] = need
+                run.covered_count += 1
             arrays.needs[need].count += 1
-        pick.last_covered = tally.covered
-        _seat(arrays, task, tally.seats, arrival.worker, arrays.profiles[arrival.profile].type)
+        pick.last_covered, kind = run.covered_count, arrays.profiles[arrival.profile].type
+        pick.seat = seat(arrays, edge.task, arrival.worker, kind, edge.mask)
         refresh(arrays, edge.task)
-        tally.utility += pick.gain
-        tally.seats += 1
-        tally.picks += 1
-    arrival.last_pick = tally.picks
+        run.utility += pick.gain
+        run.pick_count += 1
+    arrival.last_pick = run.pick_count
     arrival.reason = ASSIGNED if count else _reason(arrays, arrival, passed_over)
 
 
@@ -111,47 +109,37 @@ def _clashes(arrays: Arrays, task: int, picks: Records) -> bool:
 
 
 @inner
-def _seat(arrays: Arrays, task: Row, number: int, worker: int, worker_type: int) -> None:
-    seat = arrays.seats[number]
-    seat.worker, seat.type, seat.older, seat.newer = worker, worker_type, task.newest, -1
+def seat(arrays: Arrays, row: int, worker: int, worker_type: int, mask: int) -> int:
+    """Take a slot, and return the seat's number. `seats` must have room for one more."""
+    task, number = arrays.tasks[row], allot(arrays.seat_space, 1)
+    new = arrays.seats[number]
+    new.worker, new.mask, new.type = worker, mask, worker_type
+    new.older, new.newer = task.newest, -1
     if task.newest >= 0:
         arrays.seats[task.newest].newer = number
     task.newest = number
     task.workers |= 1 << (worker & 63)
     task.free -= task.open
+    return number
 
 
-@lean
-def seat_all(arrays: Arrays, seats: Ints, first: int) -> None:
-    """Put teams that were formed earlier on the board. A seat is a task, a worker and a type."""
-    for at in range(len(seats)):
-        _seat(arrays, arrays.tasks[seats[at, 0]], first + at, seats[at, 1], seats[at, 2])
-
-
-@frequent
-def take_first(arrays: Arrays, run: Run) -> None:
-    """Seat the run's one arrival on the first edge, whatever it is worth."""
-    run.best[0] = 0
-    settle(arrays, run, np.int64(0), np.int64(1), np.int64(0))  # type: ignore[arg-type]
-
-
-@frequent
-def unseat(arrays: Arrays, number: int) -> float:
-    """Free a seat, which the first edge describes, and return what its skills had added."""
-    edge, seat, lost = arrays.edges[0], arrays.seats[number], 0.0
-    task = arrays.tasks[edge.task]
-    if seat.older >= 0:
-        arrays.seats[seat.older].newer = seat.newer
-    if seat.newer >= 0:
-        arrays.seats[seat.newer].older = seat.older
+@routine
+def unseat(arrays: Arrays, row: int, number: int, met: Stack) -> float:
+    """Free a seat, and return what it had added to the needs at the positions that it `met`."""
+    task, left, lost = arrays.tasks[row], arrays.seats[number], 0.0
+    if left.older >= 0:
+        arrays.seats[left.older].newer = left.newer
+    if left.newer >= 0:
+        arrays.seats[left.newer].older = left.older
     else:
-        task.newest = seat.older
-    for link in range(edge.first_link, edge.last_link):
-        need = arrays.needs[arrays.links[link]]
+        task.newest = left.older
+    for position in met.items[: met.count]:
+        need = arrays.needs[task.first_need + position]
         need.count -= 1
         lost += need.unit * falloff(task.kind, need.count)
     task.free += task.open
-    refresh(arrays, edge.task)
+    give_up(arrays.seat_space, number, 1)
+    refresh(arrays, row)
     return lost
 
 

@@ -1,24 +1,22 @@
-"""A market's arrays: the plan's tasks and edges, and then the tasks that open later."""
+"""A market's arrays: the plan's tasks and edges, with nobody seated."""
 
-import copy
 import math
 
 import numpy as np
 
 from matcher.eligibility.graph import Graph
-from matcher.model.arrays import Floats, Ints, bytes_of, grown, packing
+from matcher.model.arrays import Floats, Ints
 from matcher.model.market import COVERAGE, DIVERSITY, Market, Role, Task
 from matcher.policies import layout
 from matcher.policies.layout import Arrays
-from matcher.policies.task_rows import close_tasks, open_task, refresh_tasks
+from matcher.policies.task_rows import refresh_tasks
 
 _KINDS = {COVERAGE: layout.COVERS, DIVERSITY: layout.DIVERSIFIES}
-_DETAIL = packing(layout.DETAIL)
 _MOMENT = 1.0  # seconds: for an answer that comes at once
 
 
 class Board:
-    """Each role is a row. None is ever removed: the engine lays out a new board instead."""
+    """Each role is a row. An engine copies the rows, and adds those of tasks that open later."""
 
     def __init__(self, graph: Graph, rates: Floats, horizon: int, prices: Floats, x: Floats):
         self.market: Market = graph.market
@@ -29,7 +27,6 @@ class Board:
         """These three are by row."""
         self.skills = [skill for part in self.parts for skill in part.weights]
         """The name of each need."""
-        self.seats = 0
         within = self.market.accept_within
         self.second_try = 2 * within if within else _MOMENT * (self.market.edition > 1)
         """How long before its end a task must act, to leave time for an answer and another."""
@@ -38,58 +35,21 @@ class Board:
             glances=np.zeros(self.planned, layout.GLANCE),
             details=np.zeros(self.planned, layout.DETAIL),
             needs=np.zeros(len(self.skills), layout.NEED),
+            hopes=np.zeros(len(self.skills), layout.HOPE),
             edges=np.zeros(len(x), layout.EDGE),
             links=graph.meets.indices.astype(np.int32),
             profiles=np.zeros(len(rates), layout.PROFILE),
-            seats=np.zeros(0, layout.SEAT),
         )
         self._lay_profiles(graph, rates, prices)
         self._lay_tasks(graph)
         self._lay_edges(graph)
         self._lay_flows(x)
-        self.custom = bool((self.arrays.tasks["kind"] == layout.CUSTOM).any())
-        """Whether any task has had a user's own utility."""
         self.refresh()
 
-    def copy(self) -> "Board":
-        """For one engine to change. The edges never change, and so are shared."""
-        board, arrays = copy.copy(self), self.arrays
-        board.tasks, board.parts = list(self.tasks), list(self.parts)
-        board.ids, board.skills = list(self.ids), list(self.skills)
-        changing = ("tasks", "glances", "details", "needs", "seats")
-        board.arrays = arrays._replace(**{name: getattr(arrays, name).copy() for name in changing})
-        return board
-
-    def add(self, task: Task, order: int, opened: float) -> int:
-        """Open a task that the plan did not foresee, and return its first row."""
-        first, kind = len(self.tasks), self._kind(task)
-        self.custom |= kind == layout.CUSTOM
-        for part in task.parts:
-            row, first_need, weights = len(self.tasks), len(self.skills), part.weights.values()
-            self.tasks.append(task)
-            self.parts.append(part)
-            self.ids.append(task.id)
-            self.skills += part.weights
-            if row >= len(self.arrays.tasks) or len(self.skills) > len(self.arrays.needs):
-                self._grow(tasks=row + 1, glances=row + 1, details=row + 1, needs=len(self.skills))
-            units = map(math.sqrt, weights) if kind == layout.DIVERSIFIES else weights
-            self.arrays.needs["unit"][first_need : len(self.skills)] = list(units)
-            self._open(row, len(weights), kind, order + row - first, opened)
-        return first
-
-    def reopen(self, first: int, task: Task, order: int, opened: float) -> None:
-        """Open a task of the plan again, perhaps with other times, and with nobody on it."""
-        for at, part in enumerate(task.parts):
-            self.tasks[first + at], self.parts[first + at] = task, part
-            self._open(first + at, -1, 0, order + at, opened)
-
-    def close(self, first: int, count: int) -> None:
-        close_tasks(self.arrays.tasks, self.arrays.glances, first, first + count)
-
-    def hold_since(self, row: int, since: float) -> None:
-        """The row's slot that has been free the longest became so at this time."""
-        if self.market.max_hold is not None:
-            self.arrays.tasks["greedy_from"][row] = since + self.market.max_hold
+    def copy_rows(self) -> Arrays:
+        """For one engine to change. It has none of the edges, which never change."""
+        changing = ("tasks", "glances", "details", "needs", "hopes")
+        return Arrays(**{name: getattr(self.arrays, name).copy() for name in changing})
 
     def resume(self, free: Floats, counts: Ints) -> None:
         """Take on the slots and counts of teams formed earlier, without knowing who is in them."""
@@ -100,40 +60,13 @@ class Board:
     def refresh(self) -> None:
         refresh_tasks(self.arrays, 0, len(self.tasks))
 
-    def reserve_seats(self, count: int) -> None:
-        if self.seats + count > len(self.arrays.seats):
-            self._grow(seats=self.seats + count)
-
-    def last_call(self, task: Task) -> float:
-        return task.closes_at - self.second_try
-
-    def _grow(self, **sizes: int) -> None:
-        arrays = self.arrays
-        self.arrays = arrays._replace(**{k: grown(getattr(arrays, k), n) for k, n in sizes.items()})
-
-    def _kind(self, task: Task) -> int:
+    def kind_of(self, task: Task) -> int:
         return _KINDS.get(self.market.utility_of(task), layout.CUSTOM)
 
-    def _open(self, row: int, needs: int, kind: int, order: int, opened: float) -> None:
-        task, part, arrays, hold = (
-            self.tasks[row],
-            self.parts[row],
-            self.arrays,
-            self.market.max_hold,
-        )
-        detail = self._detail(task, part, order, opened)
-        _DETAIL.pack_into(bytes_of(arrays.details), row * _DETAIL.size, *detail)
-        deadline, greedy_from = float(task.closes_at), math.inf if hold is None else opened + hold
-        open_task(
-            arrays, row, needs, kind, bool(part.value), _is_exclusive(task), deadline, greedy_from
-        )
-
-    def _detail(
-        self, task: Task, part: Role | Task, order: int, opened: float
-    ) -> tuple[float, ...]:
+    def _detail(self, task: Task, part: Role | Task, order: int) -> tuple[float, ...]:
         urgency = task.closes_at if self.market.edition > 1 else 0.0
-        capacity = layout.UNBOUNDED if part.capacity is None else part.capacity
-        return order, urgency, hash(task.id), capacity, *task.span, opened, self.last_call(task)
+        last_call = task.closes_at - self.second_try
+        return order, urgency, hash(task.id), capacity_of(part), *task.span, 0.0, last_call
 
     def _lay_profiles(self, graph: Graph, rates: Floats, prices: Floats) -> None:
         profiles = self.arrays.profiles
@@ -146,12 +79,12 @@ class Board:
     def _lay_tasks(self, graph: Graph) -> None:
         rows, details = self.arrays.tasks, self.arrays.details
         pairs = enumerate(zip(self.tasks, self.parts, strict=True))
-        details[:] = np.array([self._detail(*pair, row, 0.0) for row, pair in pairs], layout.DETAIL)
+        details[:] = np.array([self._detail(*pair, row) for row, pair in pairs], layout.DETAIL)
         rows["free"] = details["capacity"]
-        rows["kind"] = list(map(self._kind, self.tasks))
+        rows["kind"] = list(map(self.kind_of, self.tasks))
         rows["deadline"] = [task.closes_at for task in self.tasks]
         rows["valued"] = [bool(part.value) for part in self.parts]
-        rows["exclusive"] = list(map(_is_exclusive, self.tasks))
+        rows["exclusive"] = list(map(is_exclusive, self.tasks))
         rows["first_need"], rows["last_need"] = graph.need_start[:-1], graph.need_start[1:]
         rows["newest"], rows["open"], rows["greedy_from"] = -1, True, math.inf
         rooted = rows["kind"][graph.need_task] == layout.DIVERSIFIES
@@ -188,5 +121,9 @@ class Board:
         needs["q"] = np.minimum(np.bincount(self.arrays.links, meeting, len(needs)) / totals, 1)
 
 
-def _is_exclusive(task: Task) -> bool:
+def capacity_of(part: Role | Task) -> int:
+    return layout.UNBOUNDED if part.capacity is None else part.capacity
+
+
+def is_exclusive(task: Task) -> bool:
     return len(task.roles) > 1 or task.ends is not None

@@ -1,16 +1,10 @@
 """The baseline: take the largest positive gains. It has no guarantee (the paper's Example 1)."""
 
-from matcher.columnar.kernels import frequent, inner
+from matcher.columnar.kernels import inner
+from matcher.columnar.routines import routine
 from matcher.model.arrays import Row
 from matcher.policies.assigning import bar, gain_of, is_member, rank, settle
 from matcher.policies.layout import NOTHING_TO_ADD, Arrays, Run
-
-
-class Greedy:
-    draws = False
-
-    def decide(self, arrays: Arrays, run: Run) -> None:
-        _decide(arrays, run)
 
 
 @inner
@@ -29,7 +23,7 @@ def largest_gains(arrays: Arrays, run: Run, arrival: Row) -> int:
     return count
 
 
-@frequent
-def _decide(arrays: Arrays, run: Run) -> None:
+@routine
+def decide_greedily(arrays: Arrays, run: Run) -> None:
     for at in range(len(run.arrivals)):
         settle(arrays, run, at, largest_gains(arrays, run, run.arrivals[at]), NOTHING_TO_ADD)

@@ -3,13 +3,14 @@
 Here a *task* is the paper's, so each role of a market's task is one.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 
-from matcher.model.arrays import Floats, Records, record
+from matcher.columnar.containers import Space
+from matcher.columnar.shared import Shared, array
+from matcher.model.arrays import Floats, Ints, Records, SmallInts, record
 
+GREEDY, ROUNDING, LOOKAHEAD = range(3)
 # Kinds of task.
 COVERS, DIVERSIFIES, CUSTOM = range(3)
 # Kinds of value table.
@@ -80,6 +81,8 @@ NEED = record(
     stake="f4",  # its part in a table by share
     count="i4",
 )
+# A line that lies on or above the score of a worker who meets just this need, until a time.
+HOPE = record(until="f8", at_end="f4", slope="f4")
 EDGE = record(
     mask="i8",  # the needs that it meets, as in `unmet`
     draw="f8",  # x/r
@@ -101,7 +104,7 @@ PROFILE = record(
     type="i8",  # its own number if it is a worker type, that of the type it narrows, or -1
     drawn="?",  # whether it is a plain type, for which rounding has a draw
 )
-SEAT = record(worker="i8", type="i4", older="i4", newer="i4")
+SEAT = record(worker="i8", mask="i8", type="i4", older="i4", newer="i4")
 ARRIVAL = record(
     worker="i8",  # a hash
     random="u8",
@@ -112,33 +115,56 @@ ARRIVAL = record(
     last_pick="i4",
     reason="i1",
 )
-PICK = record(gain="f8", value="f8", score="f8", task="i4", arrival="i4", last_covered="i4")
-TALLY = record(utility="f8", slack="f8", seats="i8", picks="i8", covered="i8", clashes="i8")
+PICK = record(gain="f8", score="f8", task="i4", seat="i4", arrival="i4", last_covered="i4")
 
 
-class Arrays(NamedTuple):
+class Arrays(Shared):
     """A market, as the kernels see it."""
 
-    tasks: Records
-    glances: Records
-    details: Records
-    needs: Records
-    edges: Records
-    links: NDArray[np.int32]
-    profiles: Records
-    seats: Records
+    tasks: Records = array(TASK)
+    glances: Records = array(GLANCE)
+    details: Records = array(DETAIL)
+    needs: Records = array(NEED)
+    hopes: Records = array(HOPE)
+    edges: Records = array(EDGE)
+    links: SmallInts = array(np.int32)
+    profiles: Records = array(PROFILE, 1)
+    seats: Records = array(SEAT)
+    seat_space: Space
+
+    def found(self) -> Records:
+        """On an engine's board, the edges that were found last."""
+        return self.edges[: self.profiles["last_edge"][0]]
 
 
-class Run(NamedTuple):
+class Run(Shared):
     """Consecutive arrivals, with room for what is decided about them."""
 
-    arrivals: Records
-    picks: Records
-    covered: NDArray[np.int32]
+    arrivals: Records = array(ARRIVAL, 1)
+    picks: Records = array(PICK)
+    pick_count: int
+    covered: SmallInts = array(np.int32)
     """The needs that each pick added to."""
-    tally: Records
-    best: NDArray[np.int64]
+    covered_count: int
+    clashes: int
+    utility: float
+    slack: float
+    best: Ints = array(np.int64)
     """The edges that the current arrival would take, best first."""
-    scores: Floats
-    ceilings: Floats
+    scores: Floats = array(np.float64)
+    ceilings: Floats = array(np.float64)
     """For each edge of the current arrival, the most that it could score."""
+    scratch: Floats = array(np.float64)
+
+
+class Policy(Shared):
+    """One plan's way of deciding. All that changes is on the board, so engines can share it."""
+
+    kind: int
+    draws: bool
+    """Whether it reads the arrivals' random numbers, as lookahead does only under its guard."""
+    tables: NDArray[np.float32] = array(np.float32)
+    """Lookahead's values. The rest says how a count of arrivals left finds its column."""
+    times: int
+    knee: float
+    per_log: float

@@ -1,56 +1,46 @@
 """Edges that no plan holds, found as they are needed: a worker's, a task's, or one pair's.
 
-They are written over the `edges` and `links` of a view of the board that has one profile, so the
+They are written over the `edges` and `links` of an engine's board, which has one profile, so the
 policies take them as they take a planned type's.
 """
 
-import numpy as np
-
-from matcher.columnar.kernels import frequent, inner
+from matcher.columnar.kernels import inner
 from matcher.columnar.prefetch import prefetch
+from matcher.columnar.routines import routine
+from matcher.columnar.shared_types import reserve
 from matcher.eligibility.index import roles_near, workers_near
-from matcher.eligibility.layout import Listing
-from matcher.eligibility.rules import (
-    FITS,
-    IS_EXCLUDED,
-    NOT_LISTED,
-    ON_TEAM,
-    judge,
-    link,
-    worth,
-)
-from matcher.model.arrays import Floats, Records
+from matcher.eligibility.layout import Roles, Workers
+from matcher.eligibility.rules import FITS, IS_EXCLUDED, NOT_LISTED, ON_TEAM, judge, link, worth
 from matcher.policies.layout import (
     CUSTOM,
     EVERY_EDGE,
     MASK_BITS,
     NO_ELIGIBLE_TASK,
     NOTHING_TO_ADD,
-    SUSPENDED,
     TASKS_FULL,
     Arrays,
 )
 
 
-@frequent
-def find_tasks(
-    view: Arrays, roles: Listing, workers: Listing, worker: int, cost: float, first: int, count: int
-) -> tuple[int, int]:
-    """Add to `count` edges those of the tasks from `first` on to which the worker would add.
+@routine
+def add_tasks(
+    view: Arrays, roles: Roles, workers: Workers, worker: int, cost: float, first: int, found: int
+) -> int:
+    """Add the edges of the tasks just `found`, from row `first` on, to which the worker would add.
 
-    Returns the new count, and the reason to give if it is 0.
+    Returns the reason to give if there are none.
     """
-    reason, at = NO_ELIGIBLE_TASK, _links_used(view, count)
-    found = roles_near(roles, workers, worker, np.bool_(True))
-    for candidate in range(found):  # the rows lie far apart, so their loads are started together
-        prefetch(view.tasks, roles.found[candidate])
-        prefetch(roles.rows, roles.found[candidate])
-    for candidate in range(found):
-        number = int(np.int64(roles.found[candidate]))
+    reason, count = NO_ELIGIBLE_TASK, view.profiles[0].last_edge
+    at = int(view.edges[count - 1].last_link) if count else 0
+    reserve(view, "edges", count + found)
+    for number in roles.index.found[:found]:  # they lie far apart, so their loads start together
+        prefetch(view.tasks, number)
+        prefetch(roles.rows, number)
+    for number in roles.index.found[:found]:
         free = view.tasks[number].free > 0
         if number < first or not (free or (reason < TASKS_FULL and view.tasks[number].open)):
             continue
-        rule, end = judge(roles, number, workers, worker, view.links, at)
+        rule, end = try_pair(view, roles, number, workers, worker, at)
         if rule in (FITS, ON_TEAM):
             reason = max(reason, NOTHING_TO_ADD if free else TASKS_FULL)
         if free and rule == FITS:
@@ -58,101 +48,85 @@ def find_tasks(
             if _write(view, count, number, worker, value, at, end):
                 count, at = count + 1, end
     view.profiles[0].last_edge = count
-    return count, reason
+    return reason
 
 
-@frequent
+@routine
 def copy_planned(
-    view: Arrays, edges: Records, links: Records, roles: Listing, workers: Listing, bound: bool
-) -> int:
-    """Copy a type's planned edges, less those that the first worker is `bound` not to take."""
+    view: Arrays, plan: Arrays, kind: int, roles: Roles, workers: Workers, bound: int
+) -> None:
+    """Copy a type's planned edges, less any that the worker of the row `bound` may not take."""
     count = at = 0
-    for number in range(len(edges)):
-        planned, first = edges[number], int(np.int64(0))
-        task = int(np.int64(planned.task))
-        if not view.tasks[task].open:
+    profile = plan.profiles[kind]
+    reserve(view, "edges", profile.last_edge - profile.first_edge)
+    for number in range(profile.first_edge, profile.last_edge):
+        planned = plan.edges[number]
+        if not view.tasks[planned.task].open:
             continue
-        if bound and judge(roles, task, workers, first, view.links, at)[0] != FITS:
+        if bound >= 0 and try_pair(view, roles, planned.task, workers, bound, at)[0] != FITS:
             continue
+        reserve(view, "links", at + planned.last_link - planned.first_link)
         view.edges[count] = planned
         edge = view.edges[count]
         edge.first_link = at
         for source in range(planned.first_link, planned.last_link):
-            view.links[at] = links[source]
+            view.links[at] = plan.links[source]
             at += 1
         edge.last_link, count = at, count + 1
     view.profiles[0].last_edge = count
-    return count
 
 
-@frequent
-def find_workers(view: Arrays, roles: Listing, workers: Listing, number: int, cost: float) -> int:
+@routine
+def find_workers(view: Arrays, roles: Roles, workers: Workers, number: int, cost: float) -> None:
     """The edges of the workers who would add to a task. Each has the worker as its `profile`."""
-    count = at = 0
-    for candidate in range(
-        workers_near(workers, roles, number) if view.tasks[number].free > 0 else 0
-    ):
-        worker = int(np.int64(workers.found[candidate]))
-        rule, end = judge(roles, number, workers, worker, view.links, at)
+    count, at, found = 0, 0, workers_near(workers, roles, number)
+    reserve(view, "edges", found)
+    for worker in workers.index.found[:found]:
+        prefetch(workers.rows, worker)
+    for worker in workers.index.found[:found]:
+        rule, end = try_pair(view, roles, number, workers, worker, at)
         if rule == FITS:
             value = worth(roles, number, workers, worker, cost)
             if _write(view, count, number, worker, value, at, end):
                 count, at = count + 1, end
     view.profiles[0].last_edge = count
-    return count
 
 
-@frequent
+@routine
 def find_pair(
-    view: Arrays, roles: Listing, number: int, workers: Listing, worker: int, cost: float
-) -> bool:
-    """Write one pair's edge whatever the rules say, and tell whether they allow it."""
-    start = int(np.int64(0))
-    rule, end = judge(roles, number, workers, worker, view.links, start)
+    view: Arrays, roles: Roles, number: int, workers: Workers, worker: int, cost: float
+) -> int:
+    """Write one pair's edge whatever the rules say, and return the rule that bars it or FITS."""
+    reserve(view, "edges", 1)
+    rule, end = try_pair(view, roles, number, workers, worker, 0)
     if rule != FITS:
-        role, row = roles.rows[number], workers.rows[worker]
-        end = link(roles.keys, role, workers.keys, row, view.links, start)
-    _write(view, start, number, worker, worth(roles, number, workers, worker, cost), start, end)
+        end = link(
+            roles.keys, roles.rows[number], workers.keys, workers.rows[worker], view.links, 0
+        )
+    _write(view, 0, number, worker, worth(roles, number, workers, worker, cost), 0, end)
     view.profiles[0].last_edge = 1
-    return bool(rule == FITS and view.tasks[number].free > 0)
+    return rule
 
 
-@frequent
-def keep_best(view: Arrays, best: Floats, most: int, at_once: bool) -> int:
-    """Move to the front the edges with the `most` highest positive ceilings, and any that tie.
-
-    With `at_once`, those in suspense do not count.
-    """
-    edges, ranked, kept = view.edges[: view.profiles[0].last_edge], 0, 0
-    for at in range(len(edges)):
-        if at_once and edges[at].draw == SUSPENDED:
-            edges[at].ceiling = 0
-        score, place = edges[at].ceiling, ranked
-        while place > 0 and best[place - 1] < score:
-            best[place], place = best[place - 1], place - 1
-        best[place], ranked = score, min(ranked + 1, most)
-    for at in range(len(edges)):
-        if edges[at].ceiling > 0 and edges[at].ceiling >= best[ranked - 1]:
-            edges[kept] = edges[at]
-            kept += 1
-    return kept
-
-
-@frequent
-def share_listed(view: Arrays, roles: Listing, workers: Listing) -> float:
-    """Of the open tasks that the first worker fits, about the share that their lists allow."""
-    fitting, allowed, first = 1.0, 0.5, int(np.int64(0))
-    for candidate in range(roles_near(roles, workers, first, np.bool_(False))):
-        number = int(np.int64(roles.found[candidate]))
+@routine
+def share_listed(view: Arrays, roles: Roles, workers: Workers, worker: int) -> float:
+    """Of the open tasks that a worker fits, about the share that their lists allow."""
+    fitting, allowed, found = 1.0, 0.5, roles_near(roles, workers, worker, False)
+    for number in roles.index.found[:found]:
         if view.tasks[number].open:
-            rule, _ = judge(roles, number, workers, first, view.links, first)
+            rule, _ = try_pair(view, roles, number, workers, worker, 0)
             fitting, allowed = fitting + (rule >= NOT_LISTED), allowed + (rule > IS_EXCLUDED)
     return allowed / fitting
 
 
 @inner
-def _links_used(view: Arrays, count: int) -> int:
-    return int(np.int64(view.edges[count - 1].last_link)) if count else 0
+def try_pair(
+    view: Arrays, roles: Roles, number: int, workers: Workers, worker: int, at: int
+) -> tuple[int, int]:
+    role, row = roles.rows[number], workers.rows[worker]
+    most = min(role.first_required - role.first_need, row.first_mark - row.first_skill)
+    reserve(view, "links", at + most)
+    return judge(roles, number, workers, worker, view.links, at)
 
 
 @inner

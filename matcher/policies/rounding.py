@@ -2,18 +2,12 @@
 
 import numpy as np
 
-from matcher.columnar.kernels import frequent, inner
+from matcher.columnar.kernels import inner
+from matcher.columnar.routines import routine
 from matcher.model.arrays import Row
 from matcher.policies.assigning import is_member, settle
 from matcher.policies.greedy import largest_gains
 from matcher.policies.layout import COVERS, NOT_DRAWN, Arrays, Run
-
-
-class Rounding:
-    draws = True
-
-    def decide(self, arrays: Arrays, run: Run) -> None:
-        _decide(arrays, run)
 
 
 @inner
@@ -74,8 +68,8 @@ def _takeable(arrays: Arrays, run: Run, arrival: Row, drawn: int) -> int:
     return count
 
 
-@frequent
-def _decide(arrays: Arrays, run: Run) -> None:
+@routine
+def decide_by_rounding(arrays: Arrays, run: Run) -> None:
     for at in range(len(run.arrivals)):
         arrival = run.arrivals[at]
         if arrays.profiles[arrival.profile].drawn:

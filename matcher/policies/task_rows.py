@@ -2,15 +2,13 @@
 
 import math
 
-import numpy as np
-
-from matcher.columnar.kernels import frequent, inner, lean
-from matcher.model.arrays import Records, Row
+from matcher.columnar.kernels import inner
+from matcher.columnar.routines import routine
+from matcher.model.arrays import Row
 from matcher.policies.layout import (
     BY_SUBSET,
     COVERS,
     EVERY_EDGE,
-    LEARNED,
     MASK_BITS,
     SCRATCH,
     SPARE,
@@ -26,7 +24,7 @@ def falloff(kind: int, count: int) -> float:
     return 1 / (math.sqrt(count + 1) + math.sqrt(count))
 
 
-@inner
+@routine
 def refresh(arrays: Arrays, number: int) -> None:
     """Derive a task's figures from its counts alone, so that a restored one is the same."""
     task, glance = arrays.tasks[number], arrays.glances[number]
@@ -34,7 +32,7 @@ def refresh(arrays: Arrays, number: int) -> None:
     for at in range(task.last_need - task.first_need):
         need = arrays.needs[task.first_need + at]
         left = falloff(task.kind, need.count)
-        need.margin = need.unit * left
+        need.margin, arrays.hopes[task.first_need + at].until = need.unit * left, -1.0
         share += need.stake * left
         lacking += need.margin > 0
         if need.margin > 0 and need.q > 0 and 0 < task.free <= SCRATCH:
@@ -62,38 +60,24 @@ def cell(task: Row, slots: int, shape: int) -> int:
     return int(task.table + ((min(slots, task.rows) - 1) * task.shapes + shape) * task.times)
 
 
-@lean
+@routine
 def refresh_tasks(arrays: Arrays, first: int, last: int) -> None:
     for task in range(first, last):
-        refresh(arrays, np.int32(task))  # type: ignore[arg-type]
+        refresh(arrays, task)
 
 
-@frequent
-def open_task(
-    arrays: Arrays,
-    number: int,
-    needs: int,
-    kind: int,
-    valued: bool,
-    exclusive: bool,
-    deadline: float,
-    greedy_from: float,
-) -> None:
-    """Open a task with nobody on it, given its details. A new one also has its needs' units."""
+@inner
+def open_row(arrays: Arrays, number: int) -> None:
+    """With nobody on it. Its details and its needs' units must be in place."""
     task = arrays.tasks[number]
-    if needs >= 0:
-        task.first_need = arrays.tasks[number - 1].last_need if number else 0
-        task.last_need, task.table_kind = task.first_need + needs, LEARNED
-        task.kind, task.valued = kind, valued
-    task.exclusive, task.deadline = exclusive, deadline
-    task.free, task.open, task.greedy_from = arrays.details[number].capacity, True, greedy_from
-    task.newest, task.workers = -1, 0
+    task.free, task.open, task.newest, task.workers = arrays.details[number].capacity, True, -1, 0
     for need in range(task.first_need, task.last_need):
         arrays.needs[need].count = 0
-    refresh(arrays, np.int32(number))  # type: ignore[arg-type]
+    refresh(arrays, number)
 
 
-@frequent
-def close_tasks(tasks: Records, glances: Records, first: int, last: int) -> None:
+@routine
+def close_rows(arrays: Arrays, first: int, last: int) -> None:
     for number in range(first, last):
-        tasks[number].open, tasks[number].free, glances[number].wanted = False, 0, 0
+        task = arrays.tasks[number]
+        task.open, task.free, arrays.glances[number].wanted = False, 0, 0

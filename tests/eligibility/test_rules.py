@@ -2,16 +2,18 @@
 
 import random
 
+import numpy as np
 import pytest
 
+from matcher.eligibility.edges import list_types
 from matcher.eligibility.graph import build_graph
-from matcher.eligibility.listings import WorkerListing
+from matcher.eligibility.index import file_worker, workers_near
+from matcher.eligibility.listings import RoleListing
 from matcher.eligibility.lone_pair import assess_pair
-from matcher.eligibility.rules import FITS, RULES
+from matcher.eligibility.rules import FITS, RULES, judge
 from matcher.model.market import Market, Task, WorkerType
 from matcher.model.traits import Bounds, Place
 from tests.engine.dispatch_model import fits, km
-from tests.playing import Player
 
 ANYWHERE = Market("m", edition=2)
 
@@ -66,15 +68,15 @@ def test_the_index_finds_every_pair_from_either_side_even_at_a_pole_or_the_date_
     assert list(zip(graph.edge_task, graph.edge_worker, strict=True)) == list(allowed)
     assert met == list(allowed.values())
 
-    pairs = Player(Market("m", market.tasks, edition=2)).engine._teams.pairs
-    waiting, found = WorkerListing(), set()
-    for worker in market.workers:
-        waiting.describe(worker, worker.tasks)
-        waiting.file()
-    for row in range(len(market.tasks)):
-        pairs.of_row(row, waiting)
-        found |= {(row, j) for j in pairs.edges["profile"].tolist()}
-    assert found == {(i, j) for (i, j), met in allowed.items() if met or market.tasks[i].value}
+    roles, waiting, found = RoleListing(), list_types(market.workers), set()
+    for j in range(waiting.count):
+        file_worker(waiting, j)
+    for task in market.tasks:
+        i = roles.add(task, task)
+        count, links = workers_near(waiting, roles, i), np.zeros(99, np.int32)
+        near = waiting.index.found[:count].tolist()
+        found |= {(i, j) for j in near if judge(roles, i, waiting, j, links, 0)[0] == FITS}
+    assert found == set(allowed)
 
 
 @pytest.mark.parametrize(

@@ -140,8 +140,9 @@ def test_a_small_table_budget_and_tasks_long_closed_change_no_decision_after_a_r
     ("limit", "value"), [("MAX_TASKS", 4), ("MAX_EDGES", 8), ("MAX_SHARED_SKILLS", 9)]
 )
 def test_a_task_past_a_size_limit_is_refused_until_another_closes(limit, value, monkeypatch):
-    live, task = Matcher(planned(shop(), "greedy")), {"capacity": 1, "weights": {"sql": 1}}
+    plan, task = planned(shop(), "greedy"), {"capacity": 1, "weights": {"sql": 1}}
     monkeypatch.setattr(limits, limit, value)
+    live = Matcher(plan)
     live.apply(opened("third", **task))
     live.apply(opened("fourth", **task))
     with pytest.raises(InputError, match=f"more than {value} .* split the market"):

@@ -6,6 +6,7 @@ import random
 import numpy as np
 import pytest
 
+from matcher.columnar.shared import Shared
 from matcher.engine.market_status import describe
 from matcher.engine.pace import outlook
 from matcher.model.events import Accepted, Arrival, Declined, TaskClosed, TaskOpened
@@ -81,6 +82,11 @@ def test_an_event_that_cannot_apply_changes_nothing(event, error):
     assert player.engine.snapshot() == before
 
 
+def bytes_in(shared):
+    fields = [getattr(shared, name) for name in shared._numba_type_.fields]
+    return sum(bytes_in(f) if isinstance(f, Shared) else getattr(f, "nbytes", 0) for f in fields)
+
+
 def test_state_and_arrays_stay_flat_as_tasks_and_unforeseen_workers_come_and_go():
     player, sizes = Player(shop(), "lookahead"), []
     for turn in range(15_000):
@@ -89,9 +95,8 @@ def test_state_and_arrays_stay_flat_as_tasks_and_unforeseen_workers_come_and_go(
         assert tasks_of(player.arrive(skills=(f"new{turn:05}",))) == [f"t{turn:05}"]
         player.send(TaskClosed, f"t{turn:05}")
         if turn % 250 == 0:
-            arrays = player.engine._teams.board.arrays
             stored = len(encode_state(player.engine.snapshot()))
-            sizes.append((stored, sum(array.nbytes for array in arrays)))
+            sizes.append((stored, bytes_in(player.engine._driver)))
     assert (np.max(sizes[36:], axis=0) <= 1.2 * np.max(sizes[:36], axis=0)).all()
 
 

@@ -1,15 +1,18 @@
 """The records of the learned values."""
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 
-from matcher.model.arrays import Floats, Ints, Records, record
+from matcher.columnar.containers import Space
+from matcher.columnar.shared import Shared, array
+from matcher.eligibility.layout import Workers
+from matcher.model.arrays import Floats, Ints, Records, SmallInts, record
+from matcher.model.history import HOURS, SAMPLE_SIZE
 
 STEPS = 8
 KNOTS = STEPS + 1
 MOST_SLOTS = 8
+LIKENESSES = HOURS + 1
 EXACT_SKILLS = 5
 """A coverage task with no more skills, and no more slots than the above, has every state."""
 TRACKED_SKILLS = 4
@@ -17,20 +20,6 @@ TRACKED_SKILLS = 4
 LARGEST_TABLE = MOST_SLOTS * KNOTS << EXACT_SKILLS
 
 SAMPLED = record(price="f8", reach="f8", hour="i8")
-SETTINGS = record(
-    epoch="i8",  # tables of an earlier one are void
-    used="i8",  # cells of the tables
-    first="i8",  # the row at which the frozen sample starts
-    cost_per_km="f8",
-    patience="f8",  # the life of a task that has no deadline
-    horizon="f8",  # if above 0, such a task lives for this many arrivals instead
-    window_end="f8",
-    max_hold="f8",
-    most_arrivals="f8",  # that any task dares to expect
-    high_price="f8",  # a score that few arrivals beat
-    trust="f8",  # the weight of the future in a score
-    guess="f8",  # the share of a gain that a new task is taken to expect, where evidence is short
-)
 TABLE = record(
     epoch="i8",
     start="i8",
@@ -46,29 +35,54 @@ SUPPLIER = record(
 )
 
 
-class LearnedArrays(NamedTuple):
-    settings: Records
-    sampled: Records
-    """By row of the sample's listing."""
-    rates: Floats
-    """Arrivals per second, by hour of the day."""
-    nearness: Floats
-    """[h, k]: the chance that an arrival at hour h is like one given sample of hour k."""
-    headers: Records
-    """By task."""
-    cells: NDArray[np.float32]
-    """Each table is slots × states × KNOTS. When they are used up, the epoch ends."""
-    suppliers: Records
-    order: Ints
-    links: NDArray[np.int32]
-    scratch: Floats
-    """These four are room for building one table."""
-
-
-SUPPLIERS = 4096
+SUPPLIERS = SAMPLE_SIZE
 MOST_SKILLS = 4096  # that a table looks at. Later ones count as they do for the team so far
 # Places in the scratch.
 UNITS, COUNTS, STARTS, BY_HOUR, WEIGHTS = 0, 32, 64, 128, 160
 SUM, NET_SUM, NETS = (192 + k * (SUPPLIERS + 1) for k in range(3))
 SHARES = NETS + SUPPLIERS + 1
 SCRATCH = SHARES + MOST_SKILLS
+
+
+class LearnedArrays(Shared):
+    ready: bool
+    """Whether there is a sample to build tables from."""
+    sample: Workers
+    sampled: Records = array(SAMPLED)
+    """By row of the sample. The rows are a ring, in which the oldest is at `first`."""
+    first: int
+    rates: Floats = array(np.float64)
+    """Arrivals per second, by hour of the day."""
+    nearness: Floats = array(np.float64)
+    """[h × LIKENESSES + k]: the chance that an arrival at hour h is like one given sample of k."""
+
+    epoch: int = 1
+    """Tables of an earlier one are void."""
+    headers: Records = array(TABLE)
+    """By task."""
+    cells: NDArray[np.float32] = array(np.float32)
+    """Each table is slots × states × KNOTS. When there would be too many, the epoch ends."""
+    state_space: Space
+    most_cells: int
+
+    cost_per_km: float
+    patience: float
+    """The life of a task that has no deadline."""
+    horizon: float
+    """If above 0, such a task lives for this many arrivals instead."""
+    window_end: float
+    max_hold: float
+    most_arrivals: float
+    """That any task dares to expect."""
+    high_price: float
+    """A score that few arrivals beat."""
+    trust: float
+    """The weight of the future in a score."""
+    guess: float
+    """The share of a gain that a new task is taken to expect, where evidence is short."""
+
+    suppliers: Records = array(SUPPLIER)
+    order: Ints = array(np.int64)
+    links: SmallInts = array(np.int32)
+    scratch: Floats = array(np.float64)
+    """These four are room for building one table."""

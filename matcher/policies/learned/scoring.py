@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from matcher.columnar.kernels import frequent, inner
-from matcher.columnar.prefetch import prefetch
-from matcher.eligibility.layout import Listing
+from matcher.columnar.kernels import inner
+from matcher.columnar.routines import routine
+from matcher.eligibility.layout import Roles
 from matcher.model.arrays import Row
 from matcher.policies.layout import CUSTOM, LAST_RESORT, LEARNED, SUSPENDED, Arrays
 from matcher.policies.learned.layout import KNOTS, STEPS, LearnedArrays
@@ -16,66 +16,85 @@ from matcher.policies.learned.tables import build, is_exact
 _NEAR_ENOUGH = 0.95
 
 
-@frequent
+@routine
 def score_edges(
-    view: Arrays, roles: Listing, sample: Listing, learned: LearnedArrays, now: float, left: float
+    view: Arrays, roles: Roles, learned: LearnedArrays, now: float, left: float
 ) -> None:
-    """Lower each edge's ceiling from its gain to gain + trust × (V after − V before).
-
-    Where the sample says little, a guess that falls with the life left takes the place of V.
-    """
-    settings = learned.settings[0]
-    for at in range(view.profiles[0].last_edge):
-        prefetch(view.details, view.edges[at].task)
-        prefetch(learned.headers, view.edges[at].task)
+    """Lower each edge's ceiling from its gain to gain + trust × (V after − V before)."""
     for at in range(view.profiles[0].last_edge):
         edge = view.edges[at]
-        number = int(np.int64(edge.task))
-        task, detail, table = view.tasks[number], view.details[number], learned.headers[number]
-        if task.table_kind != LEARNED or task.kind == CUSTOM or now >= task.greedy_from:
+        if not has_table(view, roles, learned, edge.task, now):
             continue
-        if now >= detail.last_call or task.free <= 0:
-            continue
-        exact = is_exact(task, detail)
-        if table.epoch != settings.epoch or not (exact or table.changes == task.changes):
-            build(view, roles, sample, learned, number)
-        if now >= table.end or table.slots == 0:
-            continue
+        task, table, brought = view.tasks[edge.task], learned.headers[edge.task], 0
+        for link in range(edge.first_link, edge.last_link):
+            brought |= bit_of(table, view.links[link] - task.first_need)
         if table.end == math.inf:
-            life = min(1.0, left / settings.horizon)
+            life = min(1.0, left / learned.horizon)
         else:
-            life = min(1.0, (table.end - now) / (table.end - detail.opened))
-        unmet = task.unmet if exact else (1 << table.skills) - 1
-        brought = edge.mask if exact else _tracked_mask(view, task, table, edge)
-        slots = task.free if exact else table.slots
-        before = _value(learned, table, slots, unmet, life)
+            life = life_left(view, learned, edge.task, now)
         gain = edge.ceiling
-        edge.ceiling += settings.trust * (
-            _value(learned, table, slots - 1, unmet & ~brought, life) - before
-        )
-        edge.ceiling -= settings.guess * life * gain
-        if view.glances[number].wanted < 0:
-            edge.ceiling = max(edge.ceiling, LAST_RESORT * gain)
-        unbeatable = min(gain - _NEAR_ENOUGH * table.best, edge.ceiling - settings.high_price) >= 0
+        edge.ceiling = score_at(view, learned, edge.task, brought, gain, life)
+        unbeatable = min(gain - _NEAR_ENOUGH * table.best, edge.ceiling - learned.high_price) >= 0
         if task.deadline < math.inf and not unbeatable:
             edge.draw = SUSPENDED
 
 
 @inner
-def _tracked_mask(view: Arrays, task: Row, table: Row, edge: Row) -> int:
+def has_table(view: Arrays, roles: Roles, learned: LearnedArrays, number: int, now: float) -> bool:
+    """Whether the task has reason to hold a slot now. Its table is built if need be."""
+    task, detail, table = view.tasks[number], view.details[number], learned.headers[number]
+    if task.table_kind != LEARNED or task.kind == CUSTOM or task.free <= 0:
+        return False
+    if now >= task.greedy_from or now >= detail.last_call:
+        return False
+    if table.epoch != learned.epoch or not (
+        is_exact(task, detail) or table.changes == task.changes
+    ):
+        build(view, roles, learned, number)
+    return bool(now < table.end and table.slots > 0)
+
+
+@inner
+def life_left(view: Arrays, learned: LearnedArrays, number: int, now: float) -> float:
+    end = learned.headers[number].end
+    return float(min(1.0, (end - now) / (end - view.details[number].opened)))
+
+
+@inner
+def bit_of(table: Row, position: int) -> int:
+    """That stands for a need in the table's states, or 0."""
     mask = 0
-    for link in range(edge.first_link, edge.last_link):
-        for bit in range(table.skills):
-            mask |= (tracked(table, bit) == view.links[link] - task.first_need) << bit
+    for bit in range(table.skills):
+        mask |= (tracked(table, bit) == position) << bit
     return mask
 
 
 @inner
+def score_at(
+    view: Arrays, learned: LearnedArrays, number: int, brought: int, gain: float, life: float
+) -> float:
+    """Where the sample says little, a guess that falls with the life left takes the place of V."""
+    task, table = view.tasks[number], learned.headers[number]
+    exact = is_exact(task, view.details[number])
+    unmet = task.unmet if exact else (1 << table.skills) - 1
+    slots = task.free if exact else table.slots
+    before = _value(learned, table, slots, unmet, life)
+    after = _value(learned, table, slots - 1, unmet & ~brought, life)
+    score = gain + learned.trust * (after - before) - learned.guess * life * gain
+    return float(max(score, LAST_RESORT * gain) if view.glances[number].wanted < 0 else score)
+
+
+@inner
+def knot_below(life: float) -> int:
+    """Knot k is where (k / STEPS)² of the task's life is left."""
+    return min(int(STEPS * math.sqrt(life)), STEPS - 1)
+
+
+@inner
 def _value(learned: LearnedArrays, table: Row, slots: int, unmet: int, life: float) -> float:
-    """With this share of the task's life left. Knot k is at (k / STEPS)²."""
     if slots <= 0:
         return 0.0
-    knot = min(int(STEPS * math.sqrt(life)), STEPS - 1)
+    knot = knot_below(life)
     state = (min(slots, table.slots) - 1 << table.skills) + unmet
     cell = np.uint64(table.start + state * KNOTS + knot)
     low, high = learned.cells[cell], learned.cells[cell + np.uint64(1)]

@@ -3,11 +3,14 @@
 import math
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from matcher.columnar.kernels import inner
+from matcher.columnar.prefetch import prefetch
+from matcher.columnar.routines import routine
 from matcher.columnar.sorting import sort_in_place
 from matcher.eligibility.index import workers_near
-from matcher.eligibility.layout import Listing
+from matcher.eligibility.layout import Roles
 from matcher.eligibility.rules import FITS, judge, worth
 from matcher.model.arrays import Row
 from matcher.policies.layout import COVERS, Arrays
@@ -17,6 +20,7 @@ from matcher.policies.learned.layout import (
     NETS,
     SHARES,
     STARTS,
+    SUPPLIERS,
     TRACKED_SKILLS,
     UNITS,
     LearnedArrays,
@@ -25,42 +29,40 @@ from matcher.policies.learned.layout import (
 _PER_MASK = 64  # suppliers that bring the same tracked skills. More are thinned
 
 
-@inner
-def gather(roles: Listing, sample: Listing, learned: LearnedArrays, number: int) -> int:
+@routine
+def gather(roles: Roles, learned: LearnedArrays, number: int) -> int:
     """The sampled arrivals that could take the task, in the sample's order."""
-    found = sample.found[: workers_near(sample, roles, number)]
-    settings, count, at = learned.settings[0], 0, 0
-    for place in range(len(learned.order) // 64):
-        learned.order[place] = 0
-    for row in found:  # a bit for each, which puts them in order
-        learned.order[row - settings.first >> 6] |= 1 << (row - settings.first & 63)
-    for place in range(len(learned.order) // 64):
-        bits, worker = learned.order[place], settings.first + 64 * place
+    sample, order, count, at = learned.sample, learned.order, 0, 0
+    near = workers_near(sample, roles, number)
+    for place in range(SUPPLIERS // 64):
+        order[place] = 0
+    for row in sample.index.found[:near]:  # a bit for each, which puts them in order
+        age = (row - learned.first) % SUPPLIERS
+        order[age >> 6] |= 1 << (age & 63)
+        prefetch(sample.rows, row)
+    for place in range(SUPPLIERS // 64):
+        bits = order[place]
         while bits:
-            if bits & 0xFF == 0:
-                bits, worker = bits >> 8 & (1 << 56) - 1, worker + 8
-                continue
-            if bits & 1 and learned.sampled[worker].reach > 0:
-                rule, end = judge(roles, number, sample, worker, learned.links, at)
-                if rule == FITS:
-                    supplier, sampled = learned.suppliers[count], learned.sampled[worker]
-                    value = worth(roles, number, sample, worker, settings.cost_per_km)
-                    supplier.net, supplier.price = value - sampled.price, sampled.price
-                    supplier.weight, supplier.hour = sampled.reach, sampled.hour
-                    supplier.first_link, supplier.last_link = at, end
-                    count, at = count + 1, end
-            bits, worker = bits >> 1 & (1 << 63) - 1, worker + 1
+            worker = (learned.first + 64 * place + trailing_zeros(bits)) % SUPPLIERS
+            sampled, bits = learned.sampled[worker], bits & bits - 1
+            rule, end = judge(roles, number, sample, worker, learned.links, at)
+            if rule == FITS and sampled.reach > 0:
+                supplier = learned.suppliers[count]
+                value = worth(roles, number, sample, worker, learned.cost_per_km)
+                supplier.net, supplier.price = value - sampled.price, sampled.price
+                supplier.weight, supplier.hour = sampled.reach, sampled.hour
+                supplier.first_link, supplier.last_link = at, end
+                count, at = count + 1, end
     return count
 
 
-@inner
-def track(
-    view: Arrays, learned: LearnedArrays, task: Row, table: Row, count: int, slots: int
-) -> None:
+@routine
+def track(view: Arrays, learned: LearnedArrays, number: int, count: int, slots: int) -> None:
     """Choose the needs to tell apart, and leave in the scratch what each other one will add.
 
     That is less than its margin today, since later members may bring it too.
     """
+    task, table = view.tasks[number], learned.headers[number]
     needs = min(task.last_need - task.first_need, MOST_SKILLS)
     shares = learned.scratch[SHARES : SHARES + needs]
     for position in range(needs):
@@ -89,11 +91,10 @@ def track(
             shares[position] = need.unit / (math.sqrt(later + 1) + math.sqrt(later))
 
 
-@inner
-def rank(
-    view: Arrays, learned: LearnedArrays, task: Row, table: Row, count: int, exact: bool
-) -> int:
+@routine
+def rank(view: Arrays, learned: LearnedArrays, number: int, count: int, exact: bool) -> int:
     """Put the suppliers in order of mask and then of net worth, best first, and thin them."""
+    task, table = view.tasks[number], learned.headers[number]
     scratch, masks = learned.scratch, 1 << table.skills
     for mask in range(masks):
         scratch[UNITS + mask] = scratch[COUNTS + mask] = 0

@@ -8,14 +8,18 @@ import math
 
 import numpy as np
 
+from matcher.columnar.containers import allot, give_up
 from matcher.columnar.kernels import inner
-from matcher.eligibility.layout import Listing
+from matcher.columnar.routines import routine
+from matcher.columnar.shared_types import ask, reserve
+from matcher.eligibility.layout import Roles
 from matcher.model.arrays import Floats, Row
 from matcher.policies.layout import COVERS, Arrays
 from matcher.policies.learned.layout import (
     BY_HOUR,
     EXACT_SKILLS,
     KNOTS,
+    LIKENESSES,
     MOST_SLOTS,
     NET_SUM,
     NETS,
@@ -38,14 +42,12 @@ def is_exact(task: Row, detail: Row) -> bool:
     return bool(few and (needs == 0 or (task.kind == COVERS and needs <= EXACT_SKILLS)))
 
 
-@inner
-def build(
-    view: Arrays, roles: Listing, sample: Listing, learned: LearnedArrays, number: int
-) -> None:
+@routine
+def build(view: Arrays, roles: Roles, learned: LearnedArrays, number: int) -> None:
     """An exact table holds every state from the empty team on. Others start from today's team."""
     task, detail, table = view.tasks[number], view.details[number], learned.headers[number]
-    settings, exact = learned.settings[0], is_exact(task, detail)
-    count = gather(roles, sample, learned, number)
+    forget_table(learned, number)
+    exact, count = is_exact(task, detail), gather(roles, learned, number)
     free = detail.capacity if exact else task.free
     if exact:
         table.skills, table.tracked = task.last_need - task.first_need, 0
@@ -56,22 +58,19 @@ def build(
     else:
         slots = min(free, MOST_SLOTS)
         thinning = slots / free  # so many slots share the arrivals as MOST_SLOTS share fewer
-        track(view, learned, task, table, count, slots)
+        track(view, learned, number, count, slots)
     table.slots, table.changes = slots, task.changes
-    size = slots * KNOTS << table.skills
-    if settings.used + size > len(learned.cells):
-        settings.epoch, settings.used = settings.epoch + 1, 0
-    table.epoch, table.start, settings.used = settings.epoch, settings.used, settings.used + size
-    count = rank(view, learned, task, table, count, exact)
+    _make_room(learned, table)
+    count = rank(view, learned, number, count, exact)
 
-    end = min(detail.last_call, settings.window_end)
-    if end == math.inf and settings.horizon == 0:
-        end = detail.opened + settings.patience
-    table.end = end if end == math.inf else min(end, detail.opened + settings.max_hold)
+    end = min(detail.last_call, learned.window_end)
+    if end == math.inf and learned.horizon == 0:
+        end = detail.opened + learned.patience
+    table.end = end if end == math.inf else min(end, detail.opened + learned.max_hold)
     life = max(0.0, table.end - detail.opened)
     if end < math.inf:
         _arrivals_by_hour(learned, table.end - life, table.end)
-        thinning *= min(1.0, settings.most_arrivals / (_total(learned.scratch) + 1e-9))
+        thinning *= min(1.0, learned.most_arrivals / (_total(learned.scratch) + 1e-9))
     for state in range(slots << table.skills):
         learned.cells[table.start + state * KNOTS] = 0
     for step in range(STEPS):
@@ -80,9 +79,28 @@ def build(
             _arrivals_by_hour(learned, table.end - far * life, table.end - near * life)
         else:
             for hour in range(_HOURS):
-                learned.scratch[BY_HOUR + hour] = (far - near) * settings.horizon / _HOURS
+                learned.scratch[BY_HOUR + hour] = (far - near) * learned.horizon / _HOURS
         _weigh(learned, count, thinning)
         _step(learned, table, step, slots == free)
+
+
+@routine
+def forget_table(learned: LearnedArrays, number: int) -> None:
+    table = learned.headers[number]
+    if table.epoch == learned.epoch:
+        give_up(learned.state_space, table.start // KNOTS, table.slots << table.skills)
+    table.epoch = 0
+
+
+@inner
+def _make_room(learned: LearnedArrays, table: Row) -> None:
+    """How often the cells run out changes no decision."""
+    first = allot(learned.state_space, table.slots << table.skills)
+    if learned.state_space.used * KNOTS > learned.most_cells:
+        ask(learned, "end_epoch")
+        first = allot(learned.state_space, table.slots << table.skills)
+    reserve(learned, "cells", learned.state_space.used * KNOTS)
+    table.epoch, table.start = learned.epoch, first * KNOTS
 
 
 @inner
@@ -117,7 +135,7 @@ def _weigh(learned: LearnedArrays, count: int, thinning: float) -> None:
     for hour in range(_HOURS):
         coming = scratch[BY_HOUR + hour] * thinning
         for like in range(_HOURS + 1 if coming > 0 else 0):
-            scratch[WEIGHTS + like] += coming * learned.nearness[hour, like]
+            scratch[WEIGHTS + like] += coming * learned.nearness[hour * LIKENESSES + like]
     total = net = scratch[SUM] = scratch[NET_SUM] = 0.0
     for place in range(count):
         supplier = learned.suppliers[np.uint64(learned.order[place] & 0xFFF)]

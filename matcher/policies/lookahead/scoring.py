@@ -1,16 +1,24 @@
 """Ranking an arrival's tasks by gain + V(after) - V(before)."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from matcher.columnar.kernels import inner
 from matcher.columnar.prefetch import prefetch
-from matcher.model.arrays import Floats, Row
+from matcher.model.arrays import Row
 from matcher.policies.assigning import bar, gain_of, is_member, rank
-from matcher.policies.layout import BY_SUBSET, COVERS, LAST_RESORT, LEARNED, NO_TABLE, Arrays, Run
+from matcher.policies.layout import (
+    BY_SUBSET,
+    COVERS,
+    LAST_RESORT,
+    LEARNED,
+    NO_TABLE,
+    Arrays,
+    Policy,
+    Run,
+)
 from matcher.policies.lookahead.rollout import rollout_score
 from matcher.policies.task_rows import cell, falloff
 
@@ -20,18 +28,9 @@ _TRUST_IN_COVERAGE = 0.75
 _TRUST_IN_DIVERSITY = 0.5
 
 
-class Outlook(NamedTuple):
-    tables: NDArray[np.float32]
-    times: int
-    knee: float
-    per_log: float
-    guarded: bool
-    scratch: Floats
-
-
 @inner
-def _column(outlook: Outlook, left: float) -> float:
-    return min(math.log1p(left / outlook.knee) * outlook.per_log, outlook.times - 1.000001)
+def _column(policy: Policy, left: float) -> float:
+    return min(math.log1p(left / policy.knee) * policy.per_log, policy.times - 1.000001)
 
 
 @inner
@@ -68,7 +67,9 @@ def _shapes(arrays: Arrays, edge: Row) -> tuple[float, float]:
 
 
 @inner
-def score_of(arrays: Arrays, outlook: Outlook, edge: Row, arrival: Row, priced: bool) -> float:
+def score_of(
+    arrays: Arrays, run: Run, policy: Policy, edge: Row, arrival: Row, priced: bool
+) -> float:
     task, gain = arrays.tasks[edge.task], gain_of(arrays, edge)
     if task.table_kind == LEARNED:
         score = edge.ceiling
@@ -77,7 +78,7 @@ def score_of(arrays: Arrays, outlook: Outlook, edge: Row, arrival: Row, priced: 
     ):
         return gain
     else:
-        score = _planned_score(arrays, outlook, edge, gain, arrival, priced)
+        score = _planned_score(arrays, run, policy, edge, gain, arrival, priced)
     # The guard's fallback must keep to the rollout, but a score of 0 leaves it free to choose.
     if arrays.glances[edge.task].wanted < 0 and (priced or score >= -1e-12 * gain):
         score = max(score, LAST_RESORT * gain)
@@ -86,7 +87,7 @@ def score_of(arrays: Arrays, outlook: Outlook, edge: Row, arrival: Row, priced: 
 
 @inner
 def _planned_score(
-    arrays: Arrays, outlook: Outlook, edge: Row, gain: float, arrival: Row, priced: bool
+    arrays: Arrays, run: Run, policy: Policy, edge: Row, gain: float, arrival: Row, priced: bool
 ) -> float:
     """gain + V(after) - V(before), with the values of the task's program or of the rollout."""
     task, left = arrays.tasks[edge.task], arrival.left
@@ -94,70 +95,72 @@ def _planned_score(
         left = min(left, arrival.pace * (task.deadline - arrival.time))
     score, trust = 0.0, 0.0
     if priced and task.table_kind != NO_TABLE:
-        tables = outlook.tables
-        (before, after), column = _shapes(arrays, edge), _column(outlook, left)
+        tables = policy.tables
+        (before, after), column = _shapes(arrays, edge), _column(policy, left)
         score = gain + _value(tables, task, task.free - 1, after, column)
         score -= _value(tables, task, task.free, before, column)
         if task.table_kind == BY_SUBSET or task.chance == 0:
             return score
         trust = _TRUST_IN_COVERAGE if task.kind == COVERS else _TRUST_IN_DIVERSITY
-    rolled = rollout_score(arrays, edge, gain, round(left), outlook.scratch)
+    rolled = rollout_score(arrays, edge, gain, round(left), run.scratch)
     return trust * score + (1 - trust) * rolled
 
 
 @inner
-def _after(outlook: Outlook, glance: Row, edge: Row) -> int:
+def _after(times: int, glance: Row, edge: Row) -> int:
     """Where the task's values with the worker start. If that adds nothing, in the cached zeros."""
-    first = glance.after + (glance.unmet & ~edge.mask) * outlook.times
+    first = glance.after + (glance.unmet & ~edge.mask) * times
     return int(first * (edge.mask & glance.wanted != 0))
 
 
 @inner
-def read_ahead(arrays: Arrays, run: Run, outlook: Outlook, at: int) -> None:
+def read_ahead(arrays: Arrays, run: Run, policy: Policy, at: int) -> None:
     """Start to load the values of the arrival after this one, and the edges of the one after it."""
     if at + 2 < len(run.arrivals):
         following, later = run.arrivals[at + 1], arrays.profiles[run.arrivals[at + 2].profile]
-        profile, column = arrays.profiles[following.profile], int(_column(outlook, following.left))
+        profile, column = arrays.profiles[following.profile], int(_column(policy, following.left))
         edges = arrays.edges[profile.first_edge : profile.last_edge]
+        glances, tables, times = arrays.glances, policy.tables, policy.times
         for k in range(len(edges)):
-            glance = arrays.glances[np.uint32(edges[k].task)]
-            prefetch(outlook.tables, _after(outlook, glance, edges[k]) + column)
+            glance = glances[np.uint32(edges[k].task)]
+            prefetch(tables, _after(times, glance, edges[k]) + column)
             prefetch(arrays.edges, later.first_edge + k)
 
 
 @inner
-def _set_ceilings(arrays: Arrays, run: Run, outlook: Outlook, arrival: Row, priced: bool) -> int:
+def _set_ceilings(arrays: Arrays, run: Run, policy: Policy, arrival: Row, priced: bool) -> int:
     """Score each edge with its gain on an empty team, and return the highest.
 
     This loop has no branches, so its reads from tables far larger than any cache overlap.
     """
-    profile, column = arrays.profiles[arrival.profile], _column(outlook, arrival.left)
+    profile, column = arrays.profiles[arrival.profile], _column(policy, arrival.left)
     edges, top, highest = arrays.edges[profile.first_edge : profile.last_edge], 0, 0.0
+    glances, tables, times, ceilings = arrays.glances, policy.tables, policy.times, run.ceilings
     for at in range(len(edges)):
         edge = edges[at]
-        glance = arrays.glances[np.uint32(edge.task)]
+        glance = glances[np.uint32(edge.task)]
         adds = edge.mask & glance.wanted != 0
-        before, after = glance.before * adds, _after(outlook, glance, edge)
-        change = _at(outlook.tables, after, column) - _at(outlook.tables, before, column)
+        before, after = glance.before * adds, _after(times, glance, edge)
+        change = _at(tables, after, column) - _at(tables, before, column)
         least = LAST_RESORT * edge.ceiling * (glance.wanted < 0)
-        run.ceilings[at] = max(edge.ceiling + change * priced, least) * adds
+        ceilings[at] = max(edge.ceiling + change * priced, least) * adds
     for at in range(len(edges)):
-        top, highest = at if run.ceilings[at] > highest else top, max(run.ceilings[at], highest)
+        top, highest = at if ceilings[at] > highest else top, max(ceilings[at], highest)
     return top
 
 
 @inner
-def best_edges(arrays: Arrays, run: Run, outlook: Outlook, arrival: Row, priced: bool) -> int:
+def best_edges(arrays: Arrays, run: Run, policy: Policy, arrival: Row, priced: bool) -> int:
     """Rank the positive scores, passing over the edges whose ceiling is too low."""
     profile = arrays.profiles[arrival.profile]
-    top = _set_ceilings(arrays, run, outlook, arrival, priced)
+    top = _set_ceilings(arrays, run, policy, arrival, priced)
     count, lowest = 0, bar(run, 0, profile.capacity)
     for turn in range(profile.last_edge - profile.first_edge):
         at = top if turn == 0 else turn - (turn <= top)
         if run.ceilings[at] < lowest:
             continue
         edge = arrays.edges[profile.first_edge + at]
-        score = min(score_of(arrays, outlook, edge, arrival, priced), run.ceilings[at])
+        score = min(score_of(arrays, run, policy, edge, arrival, priced), run.ceilings[at])
         if score >= lowest and not is_member(arrays, arrays.tasks[edge.task], arrival.worker):
             count = rank(arrays, run, count, profile.capacity, profile.first_edge + at, score)
             lowest = bar(run, count, profile.capacity)

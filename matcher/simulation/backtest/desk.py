@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matcher.eligibility.listings import Commitments, RoleListing, WorkerListing
+from matcher.eligibility.layout import People
+from matcher.eligibility.listings import RoleListing, WorkerListing
 from matcher.eligibility.pairs import PairFinder, measure
+from matcher.eligibility.people import book, close_booking, decline
 from matcher.eligibility.rules import FITS, overlap
 from matcher.model import limits
 from matcher.model.events import (
@@ -105,9 +107,12 @@ class Desk:
         """The pairs that the rules allow now, and that are worth something."""
         visits = [v for v in visits if self._taken[v.arrival.id] < (v.arrival.capacity or 1)]
         self._workers.clear()
-        for visit in visits:
-            who, bound = visit.arrival, self._commitments(visit)
-            self._workers.describe(who, who.tasks, who.exclude, who.scores, bound)
+        if self._workers.people.numbers.count:
+            self._workers.people = People()
+        for person, visit in enumerate(visits, 1):
+            who, named = visit.arrival, visit.arrival.worker is not None
+            self._workers.describe(who, who.tasks, who.exclude, who.scores, person, named)
+            self._tie(visit, person)
         found = self._finder.find(np.arange(len(visits)), limits.MAX_EDGES) if visits else None
         pairs = zip(*(column.tolist() for column in found[:3]), strict=True) if found else ()
         options = (self._option(visits[v], self._roles[r], value) for v, r, value in pairs)
@@ -210,14 +215,12 @@ class Desk:
         others = self._current(self._holds, visit)
         return any(other is held or overlap(*other.task.span, *held.task.span) for other in others)
 
-    def _commitments(self, visit: Visit) -> Commitments | None:
-        holds, refused = self._current(self._holds, visit), self._current(self._refused, visit)
-        if not (holds or refused):
-            return None
-        limit = visit.arrival.worker and self._market.worker_limit
-        return Commitments(
-            [held.task.id for held in holds],
-            [held.task.id for held in refused],
-            [held.task.span for held in holds],
-            sum(self._now < held.closes for held in holds) >= (limit or math.inf),
-        )
+    def _tie(self, visit: Visit, person: int) -> None:
+        people = self._workers.people
+        for held in self._current(self._holds, visit):
+            booking = book(people, person, hash(held.task.id), *held.task.span)
+            people.limit = self._market.worker_limit or people.limit
+            if self._now >= held.closes:
+                close_booking(people, booking)
+        for held in self._current(self._refused, visit):
+            decline(people, person, hash(held.task.id))

@@ -78,7 +78,7 @@ def test_the_rollout_formula_equals_enumeration(market):
         for _, engine in every_run(prepared, length):
             teams = engine.snapshot().teams
             for left in range(5):
-                assert rollout_value(engine._teams.board.arrays, left) == pytest.approx(
+                assert rollout_value(engine._driver.board, left) == pytest.approx(
                     enumerated_rollout(prepared.plan, teams, left), abs=1e-10
                 )
 
@@ -110,7 +110,7 @@ def test_the_rollout_holds_where_a_binomial_term_underflows(capacity):
         random.binomial(plan.horizon, x.sum() / plan.horizon, 300), capacity or 9999
     )
     sampled = np.mean([len(set(random.choice(len(x), n, p=x / x.sum()))) for n in joined])
-    board = Engine(prepared)._teams.board.arrays
+    board = Engine(prepared)._driver.board
     assert rollout_value(board, plan.horizon) == pytest.approx(sampled, rel=0.005)
 
 
