@@ -111,7 +111,8 @@ class Driver(FlatState):
         for picks, bulk in zip(self.unfiled_picks, unfiled, strict=True):
             self.state.change(Seated(seats := bulk.seats()))
             arrivals = np.array([hash(seat.arrival) for seat in seats], np.int64)
-            join_in_bulk(self, *(picks[k].astype(np.int64) for k in ("seat", "task")), arrivals)
+            numbers, rows = (picks[name].astype(np.int64) for name in ("seat", "task"))
+            join_in_bulk(self, numbers, rows, arrivals)
         self.unfiled_picks = []
 
     def list_plan(self) -> None:

@@ -32,7 +32,8 @@ from matcher.policies.layout import HELD_FOR_BETTER, NO_ELIGIBLE_TASK, ROUNDING
 
 @routine
 def arrive(flat: FlatState, tape: Tape, place: int) -> None:
-    plain, is_large, random, wait = next_int(tape), next_int(tape), next_int(tape), next_real(tape)
+    plain, is_large = next_int(tape) > 0, next_int(tape) > 0
+    random, wait = next_int(tape), next_real(tape)
     number = read_visitor(flat, tape, place)
     in_company = is_learned(flat) and (wait > 0 or flat.listed > 0)
     only_best = flat.visitors[number].capacity == 1 and not (is_large or (in_company and wait > 0))

@@ -38,7 +38,7 @@ def serve(flat: FlatState, tape: Tape) -> None:
         elif kind == CHANGE_TASK:
             ask(flat, "change_task", place)
         elif kind == CLOSE_TASK:
-            _close(flat, place, find_task(flat, next_int(tape)), next_int(tape))
+            _close(flat, place, find_task(flat, next_int(tape)), next_int(tape) > 0)
         elif kind in (ACCEPT, DECLINE):
             _answer(flat, place, find_task(flat, next_int(tape)), next_int(tape), kind == ACCEPT)
         elif kind == PIN:
@@ -133,11 +133,11 @@ def _open(flat: FlatState, tape: Tape, place: int) -> None:
 
 
 @inner
-def _close(flat: FlatState, place: int, first: int, cancel: int) -> None:
+def _close(flat: FlatState, place: int, first: int, cancel: bool) -> None:
     if first == ABSENT or not (cancel or flat.teams[first].state == OPEN):
         reject(flat, place, effects.UNKNOWN_TASK)
     else:
-        close_task(flat, first, cancel)  # type: ignore[arg-type]
+        close_task(flat, first, cancel)
 
 
 @inner
