@@ -1,7 +1,7 @@
 """A batch of events as flat arrays, in which a plain arrival is never a Python object."""
 
 import secrets
-from collections.abc import Callable, Container, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, cast
 
@@ -13,7 +13,7 @@ from xxhash import xxh64_intdigest
 from matcher.columnar import strings
 from matcher.columnar.json_scanner import ID, MARKET, TYPE, WORKER, scan
 from matcher.model.arrays import Bytes, Ints
-from matcher.model.event_reader import decode_event, is_first_edition, read_newest
+from matcher.model.event_reader import decode_event, decode_usual, is_first_edition, read_newest
 from matcher.model.events import Accepted, Arrival, Event, Rejection, Tick
 from matcher.model.market import Edition
 
@@ -31,10 +31,9 @@ _decode_lines = msgspec.json.Decoder().decode_lines
 class _Source:
     """What a batch was made from, by each event's place in that."""
 
-    events: dict[int, Event]
-    """All but the plain arrivals that were scanned."""
+    events: NDArray[np.object_]
+    """As edition 2 reads them. None for plain arrivals that were scanned, and any it refuses."""
     value: Callable[[int], bytes | None]
-    first_edition_only: Container[int] = ()
 
 
 @dataclass(slots=True)
@@ -52,7 +51,7 @@ class EventBatch:
     def of(cls, events: Sequence[Event]) -> "EventBatch":
         text, rows = _spell(events, b"")
         rows[:, _SOURCE] = np.arange(len(events))
-        source = _Source(dict(enumerate(events)), lambda at: msgspec.json.encode(events[at]))
+        source = _Source(_objects(events), lambda at: msgspec.json.encode(events[at]))
         return cls._indexed(text, rows, source)
 
     @classmethod
@@ -72,22 +71,23 @@ class EventBatch:
         rows[:, _SOURCE] = np.arange(len(values))
         scan(text, values.copy(), rows, plain)
 
-        rest, events, rejections, older = np.flatnonzero(~plain), {}, {}, set()
-        for source, (start, end) in zip(rest.tolist(), values[rest].tolist(), strict=True):
-            found, edition = read_newest(None if start < 0 else data[start:end])
-            if isinstance(found, Rejection):
-                rejections[source] = found
-            else:
-                events[source] = found
-                if edition == 1:
-                    older.add(source)
-        if events:
-            text, respelled = _spell(list(events.values()), text.tobytes())
-            rows[list(events), :_SOURCE] = respelled[:, :_SOURCE]
-            rows[list(older), _KIND] = OTHER
+        rest, rejections, older = np.flatnonzero(~plain), {}, []
+        events = _objects(decode_usual(data, *values[rest].T.tolist()))
+        for at in np.flatnonzero(np.equal(events, None)).tolist():  # type: ignore[call-overload]
+            events[at], edition = read_newest(value(source := rest.item(at)))
+            if isinstance(events[at], Rejection):
+                rejections[source] = events[at]
+            elif edition == 1:
+                older.append(source)
+        by_source = np.empty(len(values), object)
+        by_source[rest] = events
+        if len(rest := np.setdiff1d(rest, list(rejections), True) if rejections else rest):
+            text, respelled = _spell(by_source[rest].tolist(), text.tobytes())
+            rows[rest, :_SOURCE] = respelled[:, :_SOURCE]
+            rows[older, _KIND], by_source[older] = OTHER, None
         if rejections:
             rows = np.delete(rows, list(rejections), axis=0)
-        return cls._indexed(text, rows, _Source(events, value, older)), rejections
+        return cls._indexed(text, rows, _Source(by_source, value)), rejections
 
     @classmethod
     def _indexed(cls, text: Bytes, rows: Ints, source: _Source) -> "EventBatch":
@@ -105,24 +105,23 @@ class EventBatch:
     def event(self, at: int) -> Event:
         """As the newest edition that accepts it reads it."""
         place, source = self._rows.item(at, _SOURCE), self._source
-        return source.events.get(place) or cast(Event, decode_event(source.value(place)))
+        return source.events[place] or cast(Event, decode_event(source.value(place)))
 
     def in_edition(
         self, first: int, last: int, edition: Edition, ignored: list[str]
     ) -> list[Event | Rejection]:
         """Some events as a market reads them. See `decode_event` for `ignored`."""
-        source, read = self._source, list[Event | Rejection]()
-        for place in self._rows[first:last, _SOURCE].tolist():
-            event = source.events.get(place)
-            if (
-                event is None
-                or place in source.first_edition_only
-                or (edition == 1 and not is_first_edition(event))
-            ):
-                read.append(decode_event(source.value(place), edition, ignored))
-            else:
-                read.append(event)
-        return read
+        source, places = self._source, self._rows[first:last, _SOURCE]
+        read = source.events[places].tolist()
+        for at, event in enumerate(read):
+            if event is None or (edition == 1 and not is_first_edition(event)):
+                read[at] = decode_event(source.value(places.item(at)), edition, ignored)
+        return cast(list[Event | Rejection], read)
+
+    def events(self) -> list[Event]:
+        """Each as `event` gives it."""
+        known = self._source.events[self.sources].tolist()
+        return [event or self.event(at) for at, event in enumerate(known)]
 
     @property
     def kinds(self) -> Ints:
@@ -181,6 +180,10 @@ def runs_of(numbers: Ints) -> Iterator[tuple[int, slice]]:
     starts = np.flatnonzero(np.diff(numbers, prepend=-1)).tolist()
     runs = map(slice, starts, [*starts[1:], len(numbers)])
     return zip(numbers[starts].tolist(), runs, strict=False)
+
+
+def _objects(events: Sequence[Event | None]) -> NDArray[np.object_]:
+    return np.fromiter(events, object, len(events))
 
 
 def _spell(events: Sequence[Event], text: bytes) -> tuple[Bytes, Ints]:

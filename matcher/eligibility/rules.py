@@ -7,6 +7,7 @@ import math
 from typing import Literal, get_args
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from matcher.columnar.containers import ABSENT, look_up, pair_key
 from matcher.columnar.kernels import inner, lean
@@ -53,6 +54,8 @@ RULES: tuple[Rule, ...] = get_args(Rule)
     FITS,
 ) = range(len(RULES) + 1)
 """Positions in RULES. They are tried in this order."""
+
+_FEW = 8  # skills
 
 
 @routine
@@ -167,7 +170,16 @@ def _meets_conditions(roles: Roles, r: Row, workers: Workers, w: Row) -> bool:
 def link(needs: Ints, r: Row, skills: Ints, w: Row, links: SmallInts, start: int) -> int:
     """The part of `judge` that writes the links. A pin needs them whatever the rules say."""
     at, count = start, (r.last_sorted - r.last_test) // 2
-    if w.first_mark - w.first_skill > min(count // 4, 256):
+    width, held = r.first_required - r.first_need, w.first_mark - w.first_skill
+    if width <= _FEW and held <= _FEW:  # comparing all with all has no branch to guess wrong
+        met = 0
+        for skill in range(w.first_skill, w.first_mark):
+            for need in range(min(width, _FEW)):
+                met |= (needs[np.uint32(r.first_need + need)] == skills[np.uint32(skill)]) << need
+        while met:
+            links[np.uint64(at)], at, met = trailing_zeros(met), at + 1, met & met - 1
+        return at
+    if held > min(count // 4, 256):
         for need in range(r.first_need, r.first_required):
             if position(skills, w.first_skill, w.first_mark, needs[need]) >= 0:
                 links[at] = need - r.first_need

@@ -1,7 +1,7 @@
 """Applying the loop's effects to a market's plain state, and writing the records that they mean."""
 
-from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
 from typing import Any, cast, get_args
 
 from matcher.engine import freed_slots
@@ -72,14 +72,14 @@ class Bookkeeper:
         self.waiting: dict[int, Arrival] = {}
         self.objection = Rejection("invalid_event", "")
         self._given: list[Assignment] = []
-        self._covered: list[int] = []
+        self._covered: Iterator[int] = iter(())
 
     def arrival(self, who: int) -> Arrival:
-        return self.waiting[who] if who >= 0 else cast(Arrival, self.taken[~who])
+        return self.waiting[who] if who >= 0 else self.taken[~who]  # type: ignore[return-value]
 
     def catch_up(self, flat: FlatState) -> None:
         if count := flat.effect_count:
-            self._covered = flat.covered.items[: flat.covered.count].tolist()[::-1]
+            self._covered = iter(flat.covered.items[: flat.covered.count].tolist())
             flat.effect_count = flat.covered.count = 0
             for effect in _unpack(flat.effects[:count].tobytes()):
                 _HANDLERS[effect[0]](self, flat, effect)
@@ -105,9 +105,12 @@ class Bookkeeper:
         progress.fills, progress.fill_seconds = progress.fills + 1, progress.fill_seconds + waited
         outcome.fill_seconds.append(waited)
         outcome.assignments += 1
-        covered: tuple[str, ...] = ()
-        while len(covered) < covers:
-            covered += (at.skills[self._covered.pop()],)
+        if covers == 1:  # as most often, and much the sooner
+            covered: tuple[str, ...] = (at.skills[next(self._covered)],)
+        else:
+            covered = (
+                tuple(map(at.skills.__getitem__, islice(self._covered, covers))) if covers else ()
+            )
         given = Assignment(task, gain, covered, at.role)
         if who < 0 and kind == effects.SEATED:
             self._given.append(given)
@@ -116,7 +119,8 @@ class Bookkeeper:
             outcome.parts.append(Assigned(*to, [given], plan.policy, plan.id, now))
 
     def _decided(self, _: FlatState, effect: _Effect) -> None:
-        a, given, outcome = cast(Arrival, self.taken[effect[2]]), self._given, self.outcome
+        a: Any = self.taken[effect[2]]
+        given, outcome = self._given, self.outcome
         why = None if given else "waiting" if a.wait else REASONS[effect[3]]
         if why:
             outcome.reasons[why] += 1
@@ -215,5 +219,7 @@ _HANDLERS: dict[int, Callable[[Bookkeeper, FlatState, Any], None]] = {
 def _is_short(task: Task, team: Sequence[Seat]) -> bool:
     if not task.roles:
         return len(team) < (task.capacity or 0)
-    members = Counter(seat.role for seat in team)
-    return any(members[role.id] < (role.capacity or 0) for role in task.roles)
+    lacking = {role.id: role.capacity or 0 for role in task.roles}
+    for seat in team:
+        lacking[seat.terms.role] -= 1  # type: ignore[index, union-attr]
+    return max(lacking.values()) > 0

@@ -22,7 +22,6 @@ from matcher.engine.prepared_plan import Prepared
 from matcher.engine.size_limits import SizeLimits
 from matcher.engine.tape_writer import TapeWriter
 from matcher.engine.task_changes import TaskChanges
-from matcher.engine.tentative import best_match
 from matcher.errors import MatcherError
 from matcher.model import limits
 from matcher.model.arrays import Records
@@ -174,10 +173,12 @@ class Driver(FlatState):
             except MatcherError:
                 edges["ceiling"][own] = edges["value"][own] = 0
 
-    def match_tentatively(self, side: int) -> bool:
-        if edge := best_match(self, side):
-            self.ranks[0] = edge[0], 0, 0, 0, edge[1], ~edge[2]
-        return edge is not None
+    def solve_matching(self, lines: int, columns: int) -> None:
+        from scipy.optimize import linear_sum_assignment  # slow to import, and often not needed
+
+        weights = self.weights[: lines * columns].reshape(lines, columns)
+        self.matched[:lines] = -1
+        self.matched.put(*linear_sum_assignment(weights, maximize=True))
 
     def renew_sample(self) -> None:
         self.catch_up()

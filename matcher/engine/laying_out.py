@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 
-from matcher.columnar.event_batch import worker_hash
 from matcher.engine import freed_slots
 from matcher.engine.bookkeeper import Bookkeeper
 from matcher.engine.loop import restoring, tasks
@@ -78,8 +77,7 @@ class Layout:
         tape, refused = self.writer.tape, self._state.refused.get(task, ())
         self._write_seats(first, self._state.teams.get(task, ()))
         tape.new_ints.append(len(refused))
-        for worker, arrival in map(who_is, refused):
-            tape.new_ints.append(person_key(worker_hash(worker), arrival))
+        tape.new_ints += (person_key(*who_is(person)) for person in refused)
         tape.rewind()
         restoring.read_team(self._flat, tape, first)
 
@@ -88,12 +86,16 @@ class Layout:
         places: dict[str | None, int] = {r.id: at for at, r in enumerate(rows[first].task.roles)}
         tape.new_ints.append(len(team))
         for seat in team:
-            place, member, worker = places.get(seat.role, 0), seat.member, worker_hash(seat.worker)
+            place, member, worker = (
+                places.get(seat.role, 0),
+                seat.member,
+                self.writer.worker_hash(seat.worker),
+            )
             kind, met = (
                 types.numbers.get(member.type, -1),
                 rows[first + place].met_by(member.skills),
             )
             kind = kind if kind >= 0 and types.members[kind] == member else NO_TYPE
-            person = person_key(worker, seat.arrival)
+            person = person_key(seat.worker, seat.arrival)
             tape.new_ints += place, hash(seat.arrival), person, worker, kind, len(met), *met
             tape.new_reals.append(math.inf if seat.expires is None else seat.expires)

@@ -7,7 +7,6 @@ from contextlib import suppress
 from msgspec.structs import replace
 
 from matcher.columnar.containers import ABSENT
-from matcher.columnar.event_batch import worker_hash
 from matcher.eligibility.layout import People
 from matcher.eligibility.lone_pair import assess_pair
 from matcher.eligibility.people import first_clash
@@ -27,7 +26,7 @@ def refit(market: Market, task: Task, team: Sequence[Seat], people: People) -> l
     for seat in team:
         # A seat from edition 1 has no terms, and was given to a worker who was allowed the task.
         terms = seat.terms or Terms(None, 0.0, Traits(seat.member.skills), listed=True)
-        person = person_key(worker_hash(seat.worker), seat.arrival)
+        person = person_key(seat.worker, seat.arrival)
         clashes = first_clash(people, person, hash(task.id), *task.span, False) != ABSENT
         if terms.role not in parts or clashes:
             kept.append(None)

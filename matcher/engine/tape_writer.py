@@ -1,6 +1,6 @@
 """Writing events on a tape for the loop, in the order in which `loop/events.py` reads them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import assert_never
 
 import msgspec
@@ -30,7 +30,7 @@ from matcher.model.market import Task
 from matcher.model.traits import Traits
 from matcher.model.validation import task_problems
 from matcher.policies.board import capacity_of, is_exclusive
-from matcher.policies.layout import CUSTOM
+from matcher.policies.layout import ANONYMOUS
 
 _NO_TRAITS = Traits(())
 
@@ -40,6 +40,9 @@ class TapeWriter:
         self.tape = Tape()
         self._prepared, self._binds_people = prepared, edition > 1
         self._resolve, self._planned = prepared.types.resolve, prepared.board.planned > 0
+        self._draws, self._kind_of = prepared.policy.draws, prepared.board.kind_of
+        self._hash: Callable[[str], int] = worker_hash if self._planned else hash
+        """Only planned markets have runs, whose way of hashing is the slower in Python."""
 
     def write_events(
         self, events: Sequence[Event | Rejection], times: Iterable[float], only_planned: bool
@@ -56,7 +59,7 @@ class TapeWriter:
             elif type(event) is TaskOpened:
                 only_planned = False
                 self._opening(event.task)
-            elif isinstance(event, Accepted | Declined):
+            elif type(event) is Accepted or type(event) is Declined:
                 kind = entries.ACCEPT if type(event) is Accepted else entries.DECLINE
                 ints += kind, hash(event.task), hash(event.arrival)
             elif isinstance(event, TaskClosed):
@@ -73,23 +76,25 @@ class TapeWriter:
                 assert_never(event)  # type: ignore[arg-type]
         return taken
 
+    def worker_hash(self, worker: str | None) -> int:
+        return self._hash(worker) if worker else ANONYMOUS
+
     def write_visitor(self, a: Arrival, kind: int, described: bool = True) -> None:
-        worker = worker_hash(a.worker)
-        self.tape.new_ints += hash(a.id), worker, kind, a.capacity or 1
+        tape, name = self.tape, a.worker
+        tape.new_ints += hash(a.id), self._hash(name) if name else ANONYMOUS, kind, a.capacity or 1
         if not described:
-            write_worker(self.tape, _NO_TRAITS)
+            write_worker(tape, _NO_TRAITS)
         elif self._binds_people:
-            person = person_key(worker, a.id)
-            write_worker(self.tape, a, a.tasks, a.exclude, a.scores, person, worker != 0)
+            write_worker(tape, a, a.tasks, a.exclude, a.scores, person_key(name, a.id), bool(name))
         else:
-            write_worker(self.tape, a, a.tasks, a.exclude)
+            write_worker(tape, a, a.tasks, a.exclude)
 
     def write_task(self, task: Task, may_be_planned: bool = True) -> None:
-        tape, span, parts = self.tape, task.span, task.parts
+        tape, span, parts = self.tape, task.span, task.roles or (task,)
         ints, reals = tape.new_ints, tape.new_reals
         row = self._prepared.row_of(task) if self._planned and may_be_planned else None
-        kind = self._prepared.board.kind_of(task)
-        ints += hash(task.id), -1 if row is None else row, len(parts), kind, is_exclusive(task)
+        ints += hash(task.id), -1 if row is None else row, len(parts), self._kind_of(task)
+        ints.append(is_exclusive(task))
         reals.append(task.closes_at)
         for part in parts:
             ints += 0 if part is task else hash(part.id), capacity_of(part)
@@ -99,22 +104,23 @@ class TapeWriter:
             write_role(tape, task, part, span)
 
     def _arrival(self, event: Arrival, only_planned: bool) -> Arrival | Rejection:
-        resolved = self._resolve(event)
+        resolved, tape, random = self._resolve(event), self.tape, 0
         if isinstance(resolved, Rejection):
-            self.tape.new_ints.append(entries.NOTHING)
+            tape.new_ints.append(entries.NOTHING)
             return resolved
-        (arrival, kind, plain), random = resolved, 0
-        if plain and self._prepared.policy.draws:
+        arrival, plain = resolved.arrival, resolved.plain
+        if plain and self._draws:
             random = xxh64_intdigest(msgspec.json.encode(arrival.id), self._prepared.plan.seed)
+            random -= random >> 63 << 64
         is_large = not always_fits(arrival.capacity or 1, len(arrival.skills or ()))
-        self.tape.new_ints += entries.ARRIVE, plain, is_large, random - (random >> 63 << 64)
-        self.tape.new_reals.append(arrival.wait or 0.0)
-        self.write_visitor(arrival, kind, not (plain and only_planned))
+        tape.new_ints += entries.ARRIVE, plain, is_large, random
+        tape.new_reals.append(arrival.wait or 0.0)
+        self.write_visitor(arrival, resolved.type, not (plain and only_planned))
         return arrival
 
     def _opening(self, task: Task) -> None:
         ints = self.tape.new_ints
-        if self._prepared.board.kind_of(task) == CUSTOM or next(task_problems(task), None):
+        if next(task_problems(task), None):
             ints.append(entries.CHANGE_TASK)
             return
         ints += entries.OPEN_TASK, 0, 0
@@ -131,6 +137,6 @@ class TapeWriter:
         return arrival
 
 
-def person_key(worker: int, arrival: str) -> int:
-    """The loop's `person_of`, given the worker's hash."""
-    return worker or hash(arrival)
+def person_key(worker: str | None, arrival: str) -> int:
+    """The loop's `person_of`."""
+    return hash(worker) if worker else ~hash(arrival)

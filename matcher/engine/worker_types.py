@@ -2,7 +2,8 @@
 
 from collections import defaultdict
 from functools import cached_property
-from typing import NamedTuple
+
+from msgspec import Struct
 
 from matcher.errors import quoted
 from matcher.model.editions import newer_fields
@@ -13,7 +14,7 @@ from matcher.model.traits import skill_key
 NO_TYPE = -1
 
 
-class Resolved(NamedTuple):
+class Resolved(Struct, gc=False):
     arrival: Arrival
     """With its type's fields wherever it has none of its own."""
     type: int

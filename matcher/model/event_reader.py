@@ -15,7 +15,7 @@ from matcher.errors import printable, quoted
 from matcher.model import limits
 from matcher.model.editions import NEWER_EVENTS, NEWER_FIELDS, newer_fields
 from matcher.model.envelopes import unwrapped, wrapper_advice
-from matcher.model.events import Arrival, Event, Rejection, TaskOpened, TaskUpdated
+from matcher.model.events import Accepted, Arrival, Event, Rejection, TaskOpened, TaskUpdated
 from matcher.model.market import NO_WEIGHTS, ONE_SLOT, Edition, Role, Task
 from matcher.model.numeric_ids import spell_ids
 from matcher.model.traits import Place
@@ -34,7 +34,6 @@ _WITHOUT_SECONDS = re.compile(rb'([Tt ]\d\d:\d\d)(?=[Zz"+-])')
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 _MISTAKEN = {"radius": "radius_km", "location": "place", "start": "starts", "end": "ends"}
 _HARMLESS = {"time", "tags", "title", "assigned"}  # though they resemble a field
-_NO_TRAITS = (None,) * 6
 
 
 def decode_event(
@@ -83,6 +82,20 @@ def read_newest(value: bytes | None) -> tuple[Event | Rejection, Edition]:
     return read, 2
 
 
+def decode_usual(data: bytes, starts: list[int], ends: list[int]) -> list[Event | None]:
+    """Many values at once, as edition 2 reads them. None for one that needs `read_newest`."""
+    events: list[Event | None] = []
+    arrival, other, most = _ARRIVAL.decode, _OTHER.decode, limits.MAX_EVENT_BYTES
+    for start, end in zip(starts, ends, strict=True):
+        value = data[start:end] if end - start <= most else b""
+        try:
+            is_other = value.find(b'"event"') >= 0 and value.find(b'"event":"arrival"') < 0
+            events.append(other(value) if is_other else arrival(value))
+        except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
+            events.append(None)
+    return events
+
+
 def decode_events(
     values: Sequence[bytes | None], edition: Edition | None = None
 ) -> list[Event | Rejection]:
@@ -93,8 +106,10 @@ def is_first_edition(event: Event) -> bool:
     """Whether edition 1 would read the same."""
     if type(event) is Arrival:  # spelled out, for speed
         e = event
-        return (e.place, e.wait, e.radius_km, e.quality, e.attributes, e.scores) == _NO_TRAITS
-    if isinstance(event, TaskOpened):
+        return e.place is e.wait is e.radius_km is e.quality is e.attributes is e.scores is None
+    if type(event) is Accepted:
+        return True
+    if type(event) is TaskOpened:
         task = event.task
         return not (task.capacity is ONE_SLOT or task.weights is NO_WEIGHTS or newer_fields(task))
     return not (isinstance(event, NEWER_EVENTS) or newer_fields(event))

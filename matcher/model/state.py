@@ -3,7 +3,8 @@
 A delta records effects and not events, so reading it back needs no policy, plan or utility.
 """
 
-from typing import TypeVar, assert_never
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import msgspec
 from msgspec import Struct
@@ -164,53 +165,80 @@ class State(Struct, kw_only=True):
         )
 
     def change(self, change: Change) -> None:
-        match change:
-            case Seated(seats):
-                teams = self.teams
-                for seat in seats:
-                    if seat.task in teams:
-                        teams[seat.task].append(seat)
-                    else:
-                        teams[self.tasks[seat.task].id] = [seat]
-            case SeatedInBulk():
-                self.change(Seated(change.seats()))
-            case Unseated(task, position):
-                del self.teams[task][position]
-                if not self.teams[task]:
-                    del self.teams[task]
-            case Confirmed(task, position):
-                team = self.teams[task]
-                team[position] = msgspec.structs.replace(team[position], expires=None)
-            case Opened(task, at):
-                self.tasks[task.id] = task
-                if at is not None:
-                    self.opened[task.id] = at
-            case Closed(task):
-                self._take(task)
-                for by_task in (self.teams, self.opened, self.freed, self.refused):
-                    by_task.pop(task, None)
-            case Updated(task, team):
-                self._take(task.id)
-                self.tasks[task.id] = task
-                if team:
-                    self.teams[task.id] = list(team)
-            case Started(task):
-                self.under_way[task] = self.tasks.pop(task)
-                self.freed.pop(task, None)
-            case Refused(task, person):
-                self.refused.setdefault(task, []).append(person)
-            case Waited(wait):
-                self.waits[wait.arrival.id] = wait
-            case WaitChanged(arrival, free, sampled):
-                wait = self.waits[arrival]
-                self.waits[arrival] = Wait(wait.arrival, wait.since, wait.until, free, sampled)
-            case Unwaited(arrival):
-                del self.waits[arrival]
-            case _:
-                assert_never(change)
+        _APPLY[type(change)](self, change)
+
+    def _seat(self, change: Seated) -> None:
+        for seat in change.seats:
+            if seat.task in self.teams:
+                self.teams[seat.task].append(seat)
+            else:
+                self.teams[self.tasks[seat.task].id] = [seat]
+
+    def _seat_in_bulk(self, change: SeatedInBulk) -> None:
+        self._seat(Seated(change.seats()))
+
+    def _unseat(self, change: Unseated) -> None:
+        del self.teams[change.task][change.position]
+        if not self.teams[change.task]:
+            del self.teams[change.task]
+
+    def _confirm(self, change: Confirmed) -> None:
+        team = self.teams[change.task]
+        team[change.position] = msgspec.structs.replace(team[change.position], expires=None)
+
+    def _open(self, change: Opened) -> None:
+        self.tasks[change.task.id] = change.task
+        if change.at is not None:
+            self.opened[change.task.id] = change.at
+
+    def _close(self, change: Closed) -> None:
+        self._take(task := change.task)
+        for by_task in (self.teams, self.opened, self.freed, self.refused):
+            by_task.pop(task, None)
+
+    def _update(self, change: Updated) -> None:
+        self._take(change.task.id)
+        self.tasks[change.task.id] = change.task
+        if change.team:
+            self.teams[change.task.id] = list(change.team)
+
+    def _start(self, change: Started) -> None:
+        self.under_way[change.task] = self.tasks.pop(change.task)
+        self.freed.pop(change.task, None)
+
+    def _refuse(self, change: Refused) -> None:
+        self.refused.setdefault(change.task, []).append(change.person)
+
+    def _wait(self, change: Waited) -> None:
+        self.waits[change.wait.arrival.id] = change.wait
+
+    def _change_wait(self, change: WaitChanged) -> None:
+        old = self.waits[change.arrival]
+        new = Wait(old.arrival, old.since, old.until, change.free, change.sampled)
+        self.waits[change.arrival] = new
+
+    def _end_wait(self, change: Unwaited) -> None:
+        del self.waits[change.arrival]
 
     def _take(self, task: str) -> None:
         del (self.tasks if task in self.tasks else self.under_way)[task]
+
+
+# A `match` takes several times longer to find the case than the case takes.
+_APPLY: dict[type, Callable[[State, Any], None]] = {
+    Seated: State._seat,
+    SeatedInBulk: State._seat_in_bulk,
+    Unseated: State._unseat,
+    Confirmed: State._confirm,
+    Opened: State._open,
+    Closed: State._close,
+    Updated: State._update,
+    Started: State._start,
+    Refused: State._refuse,
+    Waited: State._wait,
+    WaitChanged: State._change_wait,
+    Unwaited: State._end_wait,
+}
 
 
 def person_of(worker: str | None, arrival: str) -> str:

@@ -129,7 +129,7 @@ class PartitionState:
 def _marks(events: EventBatch) -> Marks:
     marks = np.full(len(events), ARRIVAL_MARK, np.uint16)
     others = np.flatnonzero(events.kinds > DETAILED)
-    marks[others] = [mark_of(events.event(at)) for at in others.tolist()]
+    marks[others] = list(map(mark_of, events[others].events()))
     return marks
 
 

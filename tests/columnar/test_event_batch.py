@@ -52,7 +52,7 @@ def assert_agrees(values):
 
 def test_plain_arrivals_are_never_decoded(monkeypatch):
     decoded = []
-    monkeypatch.setattr(event_batch, "read_newest", decoded.append)
+    monkeypatch.setattr(event_batch, "decode_usual", lambda _, at, __: decoded.extend(at) or [])
     assert len(read([COMPACT, SPACED])[0]) == 2
     assert decoded == []
 

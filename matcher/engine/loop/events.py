@@ -17,6 +17,7 @@ from matcher.engine.loop.tasks import close_task, find_task, offer_task, read_ta
 from matcher.engine.loop.teams import seat_of
 from matcher.engine.loop.timers import drop_void_timers, take_due
 from matcher.engine.loop.visitors import end_wait, forget_visitor, read_visitor, touch
+from matcher.policies.layout import CUSTOM
 from matcher.policies.task_rows import close_rows
 
 NOTHING, ARRIVE, OPEN_TASK, CHANGE_TASK, CLOSE_TASK, ACCEPT, DECLINE, PIN, LEAVE = range(9)
@@ -115,7 +116,7 @@ def _file_seats(flat: FlatState) -> None:
 def _open(flat: FlatState, tape: Tape, place: int) -> None:
     """Python takes over if the task may have to be refused, or is more than a new task."""
     int_end, real_end = next_int(tape), next_int(tape)
-    key, planned_row, roles = tape.ints[tape.int_at : tape.int_at + 3]
+    key, planned_row, roles, kind = tape.ints[tape.int_at : tape.int_at + 4]
     fits = (
         flat.open_tasks < flat.most_tasks
         and flat.row_space.used + roles <= flat.most_rows
@@ -123,7 +124,7 @@ def _open(flat: FlatState, tape: Tape, place: int) -> None:
     )
     is_usual = find_task(flat, key) == ABSENT and tape.reals[tape.real_at] > flat.clock.now
     starts_learning = planned_row < 0 and flat.counts.wanted and not flat.counts.active
-    if fits and is_usual and not starts_learning:
+    if fits and is_usual and kind != CUSTOM and not starts_learning:
         first = read_task(flat, tape, flat.clock.now)
         tell(flat, effects.OPENED, first, place, 0, 0)
         offer_task(flat, first)

@@ -10,7 +10,7 @@ from matcher.columnar.containers import Heap, KeyTable, Space, Stack
 from matcher.columnar.shared import Shared, array
 from matcher.eligibility.layout import Roles, Workers
 from matcher.engine.pace import Clock
-from matcher.model.arrays import Ints, Records, record
+from matcher.model.arrays import Floats, Ints, Records, record
 from matcher.model.history import HOURS
 from matcher.policies.layout import Arrays, Policy, Run
 from matcher.policies.learned.layout import LearnedArrays
@@ -18,20 +18,23 @@ from matcher.policies.learned.layout import LearnedArrays
 GONE, OPEN, UNDER_WAY = range(3)
 NEIGHBOURS = 8
 """The most edges of one side that are ranked."""
+SIDES = 12
+"""Those whose edges go into a tentative matching."""
 
 TEAM = record(
     role="i8",  # a key, or 0 if the task has no roles
-    first="i4",  # the task's first row. The rest is kept only there, but for `queued` and `mark`
-    roles="i4",
-    serial="i8",
+    first="i4",  # the task's first row
     mark="i8",
+    place="i4",  # in a tentative matching
+    queued="?",  # whether the row is still to be offered to those who wait
+    roles="i4",  # this and the rest are kept only on the first row
+    serial="i8",
     oldest="i4",  # of its seats
     newest="i4",
     size="i4",
     refusal="i4",  # the latest
     state="i1",
     freed="?",  # whether it may have a slot that was released
-    queued="?",  # whether the row is still to be offered to those who wait
 )
 HOLDER = record(
     arrival="i8",
@@ -54,6 +57,7 @@ VISITOR = record(
     capacity="i4",
     free="i4",
     type="i4",
+    place="i4",
     who="i4",  # in effects: its own number once it waits, and before that ~ its event's place
     sampled="?",
     listed="?",  # whether tasks can find it, as they can while it has capacity to spare
@@ -148,6 +152,7 @@ class FlatState(Shared):
     covered: Stack
     """The positions of the needs that the effects' picks added to."""
 
+    # Room to work in.
     ranks: Records = array(RANK, NEIGHBOURS + 1)
     line: Heap
     sides: Stack
@@ -158,4 +163,8 @@ class FlatState(Shared):
     leaving: Stack
     closing: Stack
     met: Stack
-    """These ten are room to work in."""
+    around: Records = array(RANK)
+    around_rows: Stack
+    around_visitors: Stack
+    weights: Floats = array(np.float64)
+    matched: Ints = array(np.int64)

@@ -3,18 +3,15 @@
 from matcher.columnar.containers import Stack, add_entry, push, take_first
 from matcher.columnar.kernels import inner
 from matcher.columnar.routines import routine
-from matcher.columnar.shared_types import ask
 from matcher.engine.loop import effects
 from matcher.engine.loop.edges import is_learned, of_pair
 from matcher.engine.loop.flat_state import FlatState
 from matcher.engine.loop.offers import take_edge
-from matcher.engine.loop.sides import ask_utilities, rank_edges, standing
+from matcher.engine.loop.sides import ask_utilities, put_in_order, rank_edges, standing
+from matcher.engine.loop.tentative import best_match
 from matcher.engine.loop.timers import next_serial
 from matcher.engine.loop.visitors import relist, sample, store_capacity
 from matcher.policies.layout import LOOKAHEAD
-
-LARGE_POOL = 500
-"""With more waiting, a side that must act takes its own best edge, and no matching is solved."""
 
 
 @routine
@@ -40,20 +37,19 @@ def _line_up_touched(flat: FlatState) -> None:
     for number in flat.touched.items[: flat.touched.count]:
         if flat.visitors[number].touched:
             relist(flat, number)
-            add_entry(flat.line, 0, 0, flat.visitors[number].serial, 0, ~number)
+            push(flat.sides, ~number)
     flat.touched.count = 0
-    while flat.line.count:
-        push(flat.sides, take_first(flat.line))
+    put_in_order(flat, flat.sides, 0)
 
 
 @inner
 def _line_up_queued(flat: FlatState) -> None:
+    first = flat.sides.count
     for row in flat.queued.items[: flat.queued.count]:
         flat.teams[row].queued = False
-        add_entry(flat.line, 0, 0, flat.board.details[row].order, 0, row)
+        push(flat.sides, row)
     flat.queued.count = 0
-    while flat.line.count:
-        push(flat.sides, take_first(flat.line))
+    put_in_order(flat, flat.sides, first)
 
 
 @inner
@@ -86,16 +82,8 @@ def _act(flat: FlatState, side: int) -> bool:
 @routine
 def match(flat: FlatState, side: int) -> None:
     """Give a side that must act what a best matching of its neighbourhood would."""
-    while _best_match(flat, side):
+    while best_match(flat, side):
         _commit(flat, flat.ranks[0].row, flat.ranks[0].visitor, flat.ranks[0].score)
-
-
-@inner
-def _best_match(flat: FlatState, side: int) -> bool:
-    """If it gets an edge, that is the first of `ranks`."""
-    if flat.listed > LARGE_POOL:
-        return rank_edges(flat, side, False, 1) > 0
-    return rank_edges(flat, side, False, 1) > 0 and ask(flat, "match_tentatively", side) > 0
 
 
 @routine

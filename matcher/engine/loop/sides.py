@@ -1,5 +1,6 @@
 """The best edges of one *side* of the pool: a row, or a visitor, who is written ~ its number."""
 
+from matcher.columnar.containers import Stack, add_entry, take_first
 from matcher.columnar.kernels import inner
 from matcher.columnar.routines import routine
 from matcher.columnar.shared_types import ask
@@ -55,3 +56,13 @@ def standing(rank: Row) -> tuple[float, float, int, int]:
 def ask_utilities(flat: FlatState) -> None:
     if flat.custom:
         ask(flat, "ask_utilities_of_pool")
+
+
+@routine
+def put_in_order(flat: FlatState, sides: Stack, first: int) -> None:
+    """From `first` on: rows by when they opened, or visitors by when they came."""
+    for side in sides.items[first : sides.count]:
+        order = flat.board.details[side].order if side >= 0 else flat.visitors[~side].serial
+        add_entry(flat.line, 0, 0, order, 0, side)
+    for at in range(first, sides.count):
+        sides.items[at] = take_first(flat.line)

@@ -38,9 +38,8 @@ SUPPLIER = record(
 SUPPLIERS = SAMPLE_SIZE
 MOST_SKILLS = 4096  # that a table looks at. Later ones count as they do for the team so far
 # Places in the scratch.
-UNITS, COUNTS, STARTS, BY_HOUR, WEIGHTS = 0, 32, 64, 128, 160
-SUM, NET_SUM, NETS = (192 + k * (SUPPLIERS + 1) for k in range(3))
-SHARES = NETS + SUPPLIERS + 1
+UNITS, COUNTS, BY_HOUR, WEIGHTS, AFTER, ADDS, RATES, SURPLUSES, STARTS = range(0, 288, 32)
+NETS, COMING, SHARES = (320 + k * SUPPLIERS for k in range(3))
 SCRATCH = SHARES + MOST_SKILLS
 
 

@@ -2,19 +2,18 @@
 
 import math
 
-import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from matcher.columnar.kernels import inner
 from matcher.columnar.prefetch import prefetch
 from matcher.columnar.routines import routine
-from matcher.columnar.sorting import sort_in_place
 from matcher.eligibility.index import workers_near
 from matcher.eligibility.layout import Roles
 from matcher.eligibility.rules import FITS, judge, worth
 from matcher.model.arrays import Row
 from matcher.policies.layout import COVERS, Arrays
 from matcher.policies.learned.layout import (
+    ADDS,
     COUNTS,
     MOST_SKILLS,
     NETS,
@@ -40,6 +39,9 @@ def gather(roles: Roles, learned: LearnedArrays, number: int) -> int:
         age = (row - learned.first) % SUPPLIERS
         order[age >> 6] |= 1 << (age & 63)
         prefetch(sample.rows, row)
+        prefetch(learned.sampled, row)
+    for row in sample.index.found[:near]:
+        prefetch(sample.keys, sample.rows[row].first_skill)
     for place in range(SUPPLIERS // 64):
         bits = order[place]
         while bits:
@@ -93,7 +95,7 @@ def track(view: Arrays, learned: LearnedArrays, number: int, count: int, slots: 
 
 @routine
 def rank(view: Arrays, learned: LearnedArrays, number: int, count: int, exact: bool) -> int:
-    """Put the suppliers in order of mask and then of net worth, best first, and thin them."""
+    """Put the suppliers in order of mask, and thin them."""
     task, table = view.tasks[number], learned.headers[number]
     scratch, masks = learned.scratch, 1 << table.skills
     for mask in range(masks):
@@ -119,27 +121,26 @@ def rank(view: Arrays, learned: LearnedArrays, number: int, count: int, exact: b
         table.best = max(table.best, supplier.net + supplier.price + scratch[UNITS + mask])
     kept = 0
     for mask in range(masks):
-        scratch[STARTS + mask] = 0  # how far each mask's thinning has got
+        scratch[ADDS + mask] = 0  # how far each mask's thinning has got
+        scratch[STARTS + mask + 1] = 0
     for at in range(count):
         supplier = learned.suppliers[at]
         share = min(1.0, _PER_MASK / scratch[COUNTS + supplier.mask])
-        scratch[STARTS + supplier.mask] += share
-        if scratch[STARTS + supplier.mask] >= 0.5:
-            scratch[STARTS + supplier.mask] -= 1
+        scratch[ADDS + supplier.mask] += share
+        if scratch[ADDS + supplier.mask] >= 0.5:
+            scratch[ADDS + supplier.mask] -= 1
+            scratch[STARTS + supplier.mask + 1] += 1
             supplier.weight /= share
-            bits = np.float32(supplier.net).view(np.int32)
-            descending = 0x7FFF_FFFF - (
-                np.int64(bits) if bits >= 0 else ~(np.int64(bits) & 0x7FFF_FFFF)
-            )
-            learned.order[kept] = (supplier.mask << 48) + (descending << 12) + at
-            kept += 1
-    sort_in_place(learned.order[:kept])
-    place = 0
-    for mask in range(masks + 1):
-        while place < kept and learned.order[place] >> 48 < mask:
-            scratch[NETS + place] = learned.suppliers[learned.order[place] & 0xFFF].net
-            place += 1
-        scratch[STARTS + mask] = place
+            learned.suppliers[kept], kept = supplier, kept + 1
+    scratch[STARTS] = 0
+    for mask in range(masks):
+        scratch[STARTS + mask + 1] += scratch[STARTS + mask]
+        scratch[COUNTS + mask] = scratch[STARTS + mask]  # where its next one goes
+    for at in range(kept):
+        supplier = learned.suppliers[at]
+        place = int(scratch[COUNTS + supplier.mask])
+        scratch[COUNTS + supplier.mask] += 1
+        learned.order[place], scratch[NETS + place] = at, supplier.net
     return kept
 
 

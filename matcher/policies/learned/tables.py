@@ -13,24 +13,28 @@ from matcher.columnar.kernels import inner
 from matcher.columnar.routines import routine
 from matcher.columnar.shared_types import ask, reserve
 from matcher.eligibility.layout import Roles
-from matcher.model.arrays import Floats, Row
+from matcher.model.arrays import Floats, Records, Row
 from matcher.policies.layout import COVERS, Arrays
 from matcher.policies.learned.layout import (
+    ADDS,
+    AFTER,
     BY_HOUR,
+    COMING,
     EXACT_SKILLS,
     KNOTS,
     LIKENESSES,
     MOST_SLOTS,
-    NET_SUM,
     NETS,
+    RATES,
     STARTS,
     STEPS,
-    SUM,
+    SURPLUSES,
     UNITS,
     WEIGHTS,
     LearnedArrays,
 )
 from matcher.policies.learned.suppliers import gather, rank, track
+from matcher.policies.learned.surpluses import LANES, add_surpluses
 
 _HOURS, _HOUR, _DAY = 24, 3600.0, 86_400.0
 
@@ -128,7 +132,7 @@ def _total(scratch: Floats) -> float:
 
 @inner
 def _weigh(learned: LearnedArrays, count: int, thinning: float) -> None:
-    """Running sums of how many arrivals like each supplier the step holds, and of their net."""
+    """How many arrivals like each supplier the step holds."""
     scratch = learned.scratch
     for like in range(_HOURS + 1):
         scratch[WEIGHTS + like] = 0
@@ -136,43 +140,42 @@ def _weigh(learned: LearnedArrays, count: int, thinning: float) -> None:
         coming = scratch[BY_HOUR + hour] * thinning
         for like in range(_HOURS + 1 if coming > 0 else 0):
             scratch[WEIGHTS + like] += coming * learned.nearness[hour * LIKENESSES + like]
-    total = net = scratch[SUM] = scratch[NET_SUM] = 0.0
+    suppliers, order = learned.suppliers, learned.order
     for place in range(count):
-        supplier = learned.suppliers[np.uint64(learned.order[place] & 0xFFF)]
-        weight = supplier.weight * scratch[np.uint64(WEIGHTS + supplier.hour)]
-        total, net = total + weight, net + weight * supplier.net
-        scratch[SUM + place + 1], scratch[NET_SUM + place + 1] = total, net
+        supplier = suppliers[np.uint64(order[place])]
+        scratch[COMING + place] = supplier.weight * scratch[np.uint64(WEIGHTS + supplier.hour)]
 
 
 @inner
 def _step(learned: LearnedArrays, table: Row, step: int, top_is_empty: bool) -> None:
     scratch, cells, masks = learned.scratch, learned.cells, 1 << table.skills
-    present = groups = 0
-    for mask in range(masks):  # a bit for each mask that some supplier has
-        present |= (scratch[STARTS + mask] < scratch[STARTS + mask + 1]) << mask
-        groups = mask + 1 if present >> mask & 1 else groups
     for slots in range(table.slots):
-        for unmet in range(masks - 1 if top_is_empty and slots == table.slots - 1 else 0, masks):
-            cell = np.uint64(table.start + (slots * masks + unmet) * KNOTS + step)
-            value, rate, surplus = cells[cell], 0.0, 0.0
-            for mask in range(groups):
-                if not present >> mask & 1:
-                    continue
-                adds = scratch[np.uint64(UNITS + (mask & unmet))] - value
-                if slots:
-                    after = table.start + ((slots - 1) * masks + (unmet & ~mask)) * KNOTS + step
-                    adds += (cells[np.uint64(after)] + cells[np.uint64(after + 1)]) / 2
-                first, last = int(scratch[STARTS + mask]), int(scratch[STARTS + mask + 1])
-                if scratch[np.uint64(NETS + first)] + adds <= 0:
-                    continue
-                low, span = first, last - first
-                while span > 1:  # for the last supplier who is worth their price
-                    half = span >> 1
-                    low += half * (scratch[np.uint64(NETS + low + half)] + adds > 0)
-                    span -= half
-                weight = scratch[np.uint64(SUM + low + 1)] - scratch[np.uint64(SUM + first)]
-                net = scratch[np.uint64(NET_SUM + low + 1)] - scratch[np.uint64(NET_SUM + first)]
-                rate, surplus = rate + weight, surplus + net + weight * adds
+        row = table.start + slots * masks * KNOTS + step
+        lowest = masks - 1 if top_is_empty and slots == table.slots - 1 else 0
+        for unmet in range(masks):
+            scratch[RATES + unmet] = scratch[SURPLUSES + unmet] = after = 0.0
+            if slots:
+                cell = np.uint64(row + (unmet - masks) * KNOTS)
+                after = (cells[cell] + cells[cell + np.uint64(1)]) / 2
+            scratch[AFTER + unmet] = after
+        for mask in range(masks):
+            if scratch[STARTS + mask] < scratch[STARTS + mask + 1]:
+                _buy(scratch, cells, row, mask, lowest, masks)
+        for unmet in range(lowest, masks):
+            rate, cell = scratch[RATES + unmet], np.uint64(row + unmet * KNOTS)
             # (1 − e^−R) / R, with the series of e^R cut after its cubic term
             come = (1 + rate / 2 + rate * rate / 6) / (1 + rate * (1 + rate / 2 + rate * rate / 6))
-            cells[cell + np.uint64(1)] = value + max(0.0, surplus) * come
+            cells[cell + np.uint64(1)] = cells[cell] + scratch[SURPLUSES + unmet] * come
+
+
+@inner
+def _buy(scratch: Floats, cells: Records, row: int, mask: int, lowest: int, masks: int) -> None:
+    """Add one mask's suppliers to the rate and the surplus of each state from `lowest` on."""
+    for unmet in range(lowest, masks):
+        adds = scratch[np.uint64(UNITS + (mask & unmet))] - cells[np.uint64(row + unmet * KNOTS)]
+        scratch[np.uint64(ADDS + unmet)] = adds + scratch[np.uint64(AFTER + (unmet & ~mask))]
+    first, last = int(scratch[STARTS + mask]), int(scratch[STARTS + mask + 1])
+    nets, weights = scratch[NETS + first : NETS + last], scratch[COMING + first : COMING + last]
+    for at in range(lowest - lowest % LANES, masks, LANES):
+        lanes = scratch[ADDS + at :], scratch[RATES + at :], scratch[SURPLUSES + at :]
+        add_surpluses(nets, weights, lanes[0], lanes[1], lanes[2])
