@@ -64,3 +64,4 @@ nav:
       - reference/python.md
   - Change it:
       - development.md
+      - extending.md

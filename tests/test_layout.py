@@ -25,3 +25,9 @@ def test_the_development_page_names_every_part_and_only_files_that_exist():
     assert [
         name for name in re.findall(r"`([\w/]+\.py)`", page) if not any(package.rglob(name))
     ] == []
+
+
+def test_the_guide_to_extending_names_only_files_that_exist():
+    names = re.findall(r"`([\w/]+\.py)`", (ROOT / "docs/extending.md").read_text())
+    assert len(names) > 10
+    assert [n for n in names if not ((ROOT / n).exists() or (ROOT / "matcher" / n).exists())] == []

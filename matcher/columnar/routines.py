@@ -37,9 +37,9 @@ def routine(function: Function) -> Function:
     return cast(Function, _declared[-1])
 
 
-def load_routines(part: int = 0, parts: int = 1) -> None:
-    """All that have been imported, which otherwise load at their first call. Or one part."""
-    for declared in _declared[part::parts]:
+def load_routines() -> None:
+    """All that have been imported. Otherwise each is loaded or compiled at its first call."""
+    for declared in _declared:
         declared.load()
 
 

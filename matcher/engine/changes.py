@@ -28,8 +28,9 @@ class ChangeLog:
         self._changes.append(change)
 
     def make_to_tasks(self, change: Change) -> None:
-        self._encoded_tasks = {}
-        self.make(change)
+        self._encoded_tasks.clear()
+        self.state.change(change)
+        self._changes.append(change)
 
     def seat_later(self, seats: SeatedInBulk) -> None:
         """Plain arrivals need only the board, so the teams can wait until they are asked for."""

@@ -106,7 +106,8 @@ def is_first_edition(event: Event) -> bool:
     """Whether edition 1 would read the same."""
     if type(event) is Arrival:  # spelled out, for speed
         e = event
-        return e.place is e.wait is e.radius_km is e.quality is e.attributes is e.scores is None
+        placed = e.place is not None or e.radius_km is not None or e.wait is not None
+        return not placed and e.quality is None and e.attributes is None and e.scores is None
     if type(event) is Accepted:
         return True
     if type(event) is TaskOpened:

@@ -23,7 +23,7 @@ from matcher.node.faust_app import MatcherApp
 from matcher.node.intake import TimeRules
 from matcher.node.logging import log
 from matcher.node.metrics import Metrics
-from matcher.node.partition_loop import PartitionLoop, Shared
+from matcher.node.partition_loop import NodeServices, PartitionLoop
 from matcher.node.plan_cache import PlanCache
 from matcher.node.progress import Job, PartitionJob, PartitionProgress
 from matcher.node.takeover import check_partitions, take
@@ -61,7 +61,7 @@ class Node:
         self.metrics, self.progress = Metrics(), PartitionProgress()
         self._connection, self._settings, self._schemas = connection, settings, schemas
         self._loop: asyncio.AbstractEventLoop | None = None
-        self._shared: Shared | None = None
+        self._shared: NodeServices | None = None
         self._partitions: dict[int, asyncio.Task[None]] = {}
         self._loops: dict[int, PartitionLoop] = {}
         self._tasks: set[asyncio.Task[None]] = set()
@@ -112,7 +112,7 @@ class Node:
         self.metrics.partitions = len(self._partitions)
         self.metrics.ready = self.why_not_ready() is None
 
-    async def _set_up(self) -> Shared:
+    async def _set_up(self) -> NodeServices:
         connection, settings = self._connection, self._settings
         topics = await ensure_topics(connection, settings.partitions, settings.replication_factor)
         async with Link(connection.settings(), [topics.state]) as link:
@@ -126,7 +126,7 @@ class Node:
         tune_process()
         start_watchdog()
         app = MatcherApp(connection, topics.events, settings.session_timeout, self._assigned)
-        return Shared(
+        return NodeServices(
             app,
             topics,
             PlanCache(topics, self._refused),
@@ -155,7 +155,7 @@ class Node:
             own = partial(self._own, self._shared, job)
             self._partitions[partition] = self._keep_running(self._shared, job, own)
 
-    async def _own(self, shared: Shared, job: PartitionJob, link: Link) -> None:
+    async def _own(self, shared: NodeServices, job: PartitionJob, link: Link) -> None:
         topics, partition = shared.topics, job.partition
         check_partitions(topics, topics.partitions, link.partitions(topics.events))
         if job.tenure and (job.tenure.rewritten or not link.has(topics.state)):
@@ -183,7 +183,7 @@ class Node:
             raise LinkError(str(self._connection.explain(error))) from error
 
     def _keep_running(
-        self, shared: Shared, job: Job, work: Callable[[Link], Awaitable[None]]
+        self, shared: NodeServices, job: Job, work: Callable[[Link], Awaitable[None]]
     ) -> asyncio.Task[None]:
         self.progress.add(job)
         return self._start(keep_running(self._connection, shared.topics, job, work))

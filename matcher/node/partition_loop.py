@@ -40,7 +40,7 @@ _FETCH_BYTES, _FETCH_BYTES_PER_MARKET, _MOST_BYTES = 1 << 20, 8192, 8 << 20
 
 
 @dataclass(frozen=True)
-class Shared:
+class NodeServices:
     """What all the partitions of a node have in common."""
 
     app: MatcherApp
@@ -60,7 +60,7 @@ class PartitionLoop:
 
     def __init__(
         self,
-        shared: Shared,
+        shared: NodeServices,
         link: Link,
         partition: int,
         state: PartitionState,

@@ -10,7 +10,7 @@ from matcher.kafka.topics import Topics
 from matcher.kafka.transaction import Transactions
 from matcher.node.faults import Faults
 from matcher.node.faust_app import MarketTable
-from matcher.node.partition_loop import PartitionLoop, Shared
+from matcher.node.partition_loop import NodeServices, PartitionLoop
 from matcher.node.partition_state import PartitionState
 from matcher.store.state_reader import restore
 
@@ -26,7 +26,7 @@ class Tenure:
     """Whether its memory has been written to a state topic that was made anew."""
 
 
-async def take(shared: Shared, link: Link, partition: int, earlier: Tenure | None) -> Tenure:
+async def take(shared: NodeServices, link: Link, partition: int, earlier: Tenure | None) -> Tenure:
     """Fence whoever had the partition, and only then read what they committed.
 
     `earlier` is this node's last attempt. If Kafka has lost the state, its memory is the only copy.
@@ -65,7 +65,7 @@ async def take(shared: Shared, link: Link, partition: int, earlier: Tenure | Non
 
 
 async def _rewrite(
-    shared: Shared, earlier: Tenure, served: int, transactions: Transactions, end: int
+    shared: NodeServices, earlier: Tenure, served: int, transactions: Transactions, end: int
 ) -> bool:
     """Commit the whole of the memory, with the outcomes by which it is ahead of the log."""
     last = earlier.transactions

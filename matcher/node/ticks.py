@@ -21,7 +21,7 @@ from matcher.kafka.topics import Topics
 from matcher.kafka.translation import translate
 from matcher.node.intake import read_events
 from matcher.node.logging import log
-from matcher.node.partition_loop import PartitionLoop, Shared
+from matcher.node.partition_loop import NodeServices, PartitionLoop
 
 if TYPE_CHECKING:
     from matcher.kafka.registry.schemas import Schemas
@@ -33,7 +33,7 @@ _ASKING_SECONDS = 2
 
 
 async def keep_time(
-    link: Link, shared: Shared, group: str, loops: Mapping[int, PartitionLoop]
+    link: Link, shared: NodeServices, group: str, loops: Mapping[int, PartitionLoop]
 ) -> None:
     """A tick only says what time it is, so a spare or stale one does no harm."""
     topics = shared.topics
