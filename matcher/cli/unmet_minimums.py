@@ -10,14 +10,15 @@ def why_unmet(allocation: Allocation) -> str:
     """Lines for a result that misses some minimums."""
     of_tasks = [role_label(each.task, each.role) for each in allocation.unmet if each.task]
     of_workers = [each.worker for each in allocation.unmet if each.worker]
-    short = [_some(noun, ids) for noun, ids in (("task", of_tasks), ("worker", of_workers)) if ids]
+    part = "role" if any(each.role for each in allocation.unmet) else "task"
+    short = [_some(noun, ids) for noun, ids in ((part, of_tasks), ("worker", of_workers)) if ids]
     missing = sum(each.missing for each in allocation.unmet)
     lines = [
         f"This is the best partial result: it misses the minimums by {missing:,} in all, "
         f"for {', and for '.join(short)}."
     ]
     for each in allocation.bottlenecks:
-        tasks, workers = _some("task", each.tasks), _some("worker", each.workers)
+        tasks, workers = _some(part, each.tasks), _some("worker", each.workers)
         asked = f"{each.needed:,} assignment{'s' * (each.needed != 1)}"
         if each.side == "tasks":
             why = (
