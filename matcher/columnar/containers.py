@@ -3,6 +3,7 @@
 import numpy as np
 
 from matcher.columnar.kernels import inner
+from matcher.columnar.prefetch import prefetch
 from matcher.columnar.routines import routine
 from matcher.columnar.shared import Shared, array
 from matcher.columnar.shared_types import ask, reserve
@@ -54,6 +55,12 @@ def _place(slots: Records, key: int) -> int:
     while slots[np.uint64(at)].value and slots[np.uint64(at)].key != key:
         at = at + 1 & len(slots) - 1
     return at
+
+
+@inner
+def expect_key(table: KeyTable, key: int) -> None:
+    """It will soon be looked up."""
+    prefetch(table.slots, _home(key, len(table.slots) - 1))
 
 
 @inner
@@ -120,6 +127,8 @@ def take_first(heap: Heap) -> int:
     subject, last = entries[0].subject, entries[count]
     while 2 * at + 1 < count:
         child = 2 * at + 1
+        for later in (4 * child + 3, 4 * child + 5, 4 * child + 7, 4 * child + 9):
+            prefetch(entries, later)
         child += child + 1 < count and _precedes(entries[child + 1], entries[child])
         if not _precedes(entries[child], last):
             break

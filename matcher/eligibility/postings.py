@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from matcher.columnar.containers import ABSENT, allot, give_up, look_up, put
+from matcher.columnar.containers import ABSENT, allot, expect_key, give_up, look_up, put
 from matcher.columnar.kernels import inner
+from matcher.columnar.prefetch import prefetch
 from matcher.columnar.routines import routine
 from matcher.columnar.shared_types import reserve
 from matcher.eligibility.layout import Index
@@ -92,6 +93,9 @@ def search(index: Index, keys: int, cells: int) -> int:
     reserve(index, "found", tried + 1)
     reserve(index, "tags", tried + 1)
     count = 0
+    for number in index.keys[first:last]:  # the lists lie far apart, so their loads start together
+        for at in range(0, min(index.lists[number].size, 128) if number != ABSENT else 0, 2):
+            prefetch(index.postings, index.lists[number].first + at)
     for number in index.keys[first:last]:
         count = _read_list(index, number, count) if number != ABSENT else count
     index.ever_tried += tried
@@ -102,6 +106,8 @@ def search(index: Index, keys: int, cells: int) -> int:
 def _look_up_all(index: Index, first: int, last: int) -> int:
     """Put each key's list in its place, and count their postings."""
     total = 0
+    for key in index.keys[first:last]:
+        expect_key(index.lists_by_key, key)
     for at in range(first, last):
         index.keys[at] = number = look_up(index.lists_by_key, index.keys[at])
         total += index.lists[number].size if number != ABSENT else 0

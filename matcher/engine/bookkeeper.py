@@ -86,9 +86,9 @@ class Bookkeeper:
         flat.clock.store(self._state.progress)
 
     def _seated(self, flat: FlatState, effect: _Effect) -> None:
-        kind, row, who, covers, free, now, gain, value, _ = effect
+        kind, row, who, covers, free, now, gain, value, opened = effect
         state, at, arrival, terms = self._state, self.rows[row], self.arrival(who), None
-        task, skills, within = at.task.id, arrival.skills or (), self._market.accept_within
+        task, skills, within = at.id, arrival.skills or (), self._market.accept_within
         if state.edition > 1:
             quality = 1.0 if arrival.quality is None else arrival.quality
             quality = arrival.scores.get(task, quality) if arrival.scores else quality
@@ -99,7 +99,7 @@ class Bookkeeper:
             Seated([Seat(task, arrival.id, arrival.worker, member, gain, expires, terms)])
         )
         since = freed_slots.take(self._log, flat, row, at, free) if task in state.freed else None
-        waited = max(0.0, now - (state.opened_at(task) if since is None else since))
+        waited = max(0.0, now - (opened if since is None else since))
         progress, outcome = state.progress, self.outcome
         progress.utility += gain
         progress.fills, progress.fill_seconds = progress.fills + 1, progress.fill_seconds + waited
@@ -162,7 +162,7 @@ class Bookkeeper:
     def _released(self, flat: FlatState, effect: _Effect) -> None:
         _, row, position, reason, refuses, now, lost, _, _ = effect
         state, at = self._state, self.rows[row]
-        task, seat = at.task.id, state.teams[at.task.id][position]
+        task, seat = at.id, state.teams[at.id][position]
         if self._market.utility_of(at.task) not in BUILT_IN:
             lost = lost_with(self._market, state, at, seat)
         else:
@@ -179,7 +179,7 @@ class Bookkeeper:
         )
 
     def _confirmed(self, _: FlatState, effect: _Effect) -> None:
-        self._log.make(Confirmed(self.rows[effect[1]].task.id, effect[2]))
+        self._log.make(Confirmed(self.rows[effect[1]].id, effect[2]))
 
     def _waited(self, _: FlatState, effect: _Effect) -> None:
         _, number, who, sampled, free, now, until, _, _ = effect  # type: ignore[assignment]

@@ -6,7 +6,7 @@ from typing import Any
 import msgspec
 
 from matcher.model.history import Sampled, copy_of
-from matcher.model.state import Delta, State, encode_state
+from matcher.model.state import APPLY, Delta, State, encode_state
 from matcher.model.state_changes import Change, Learned, SeatedInBulk
 
 
@@ -24,12 +24,12 @@ class ChangeLog:
         self._encoded_tasks: dict[str, Any] = {}
 
     def make(self, change: Change) -> None:
-        self.state.change(change)
+        APPLY[type(change)](self.state, change)
         self._changes.append(change)
 
     def make_to_tasks(self, change: Change) -> None:
         self._encoded_tasks.clear()
-        self.state.change(change)
+        APPLY[type(change)](self.state, change)
         self._changes.append(change)
 
     def seat_later(self, seats: SeatedInBulk) -> None:

@@ -28,6 +28,6 @@ def fits(board: Arrays, rows: Rows, capacity: int) -> bool:
     for edge in edges[board.tasks["free"][edges["task"]] > 0]:
         at, first_need = rows[int(edge["task"])], board.tasks["first_need"][edge["task"]]
         needs = board.links[edge["first_link"] : edge["last_link"]] - first_need
-        names = [at.task.id, at.role, *map(at.skills.__getitem__, needs.tolist())]
+        names = [at.id, at.role, *map(at.skills.__getitem__, needs.tolist())]
         sizes.append(_ASSIGNMENT_BYTES + len(msgspec.json.encode(names)))
     return sum(sorted(sizes, reverse=True)[:capacity]) <= limits.MAX_DECISION_BYTES

@@ -135,15 +135,14 @@ class Driver(FlatState):
         self.catch_up()
         taken, rows = self.taken.items[: self.taken.count], self.keeper.rows
         ids = [
-            rows[row].task.id
-            for row in (self.holders["row"][taken] if are_seats else taken).tolist()
+            rows[row].id for row in (self.holders["row"][taken] if are_seats else taken).tolist()
         ]
         taken[:] = taken[sorted(range(len(ids)), key=ids.__getitem__)]
 
     def find_met(self, row: int, position: int) -> None:
         self.catch_up()
         at = self.keeper.rows[row]
-        for need in sorted(at.met_by(self.state.teams[at.task.id][position].member.skills)):
+        for need in sorted(at.met_by(self.state.teams[at.id][position].member.skills)):
             push(self.met, need)
 
     def check_edges(self, visitor: int, is_large: int) -> bool:

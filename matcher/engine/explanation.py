@@ -69,8 +69,8 @@ def _of_row(driver: Driver, arrival: Arrival, visitor: int, row: int) -> TaskExp
     at, rule = rows[row], of_pair(driver, row, visitor)
     links = board.links[: board.edges["last_link"][0]].copy()
     _, _, km = assess(driver.roles, row, driver.workers, visitor, links.copy(), 0.0)
-    told = TaskExplanation(at.task.id, at.role, None, distance_km=km)
-    members = {seat.worker for seat in driver.state.teams.get(at.task.id, ())} - {None}
+    told = TaskExplanation(at.id, at.role, None, distance_km=km)
+    members = {seat.worker for seat in driver.state.teams.get(at.id, ())} - {None}
     if rule != FITS or board.tasks["free"][row] <= 0:
         told.barred_by = "full" if rule == FITS else RULES[rule]
     elif arrival.worker in members:

@@ -8,8 +8,8 @@ from matcher.model.state_changes import Freed
 
 
 def add(log: ChangeLog, flat: FlatState, row: int, at: RoleOnRow, now: float) -> None:
-    log.state.freed.setdefault(at.task.id, []).append((at.role, now))
-    log.freed.add(at.task.id)
+    log.state.freed.setdefault(at.id, []).append((at.role, now))
+    log.freed.add(at.id)
     move_hold(log.state, flat, row, at)
 
 
@@ -17,11 +17,11 @@ def take(log: ChangeLog, flat: FlatState, row: int, at: RoleOnRow, free: int) ->
     """A slot was taken, and so many are left. If it had been released, returns when that was."""
     state, ours, since = log.state, _of_role(log.state, at), None
     if 0 <= free < len(ours):
-        freed = state.freed[at.task.id]
+        freed = state.freed[at.id]
         since = freed.pop(freed.index(ours[0]))[1]
-        log.freed.add(at.task.id)
+        log.freed.add(at.id)
         if not freed:
-            del state.freed[at.task.id]
+            del state.freed[at.id]
     move_hold(state, flat, row, at)
     return since
 
@@ -31,10 +31,10 @@ def move_hold(state: State, flat: FlatState, row: int, at: RoleOnRow) -> None:
     if flat.max_hold < float("inf"):
         tasks, ours = flat.board.tasks, _of_role(state, at)
         free = tasks["free"].item(row)
-        since = ours[-free][1] if 0 < free <= len(ours) else state.opened_at(at.task.id)
+        since = ours[-free][1] if 0 < free <= len(ours) else state.opened_at(at.id)
         tasks["greedy_from"][row] = since + flat.max_hold
 
 
 def _of_role(state: State, at: RoleOnRow) -> Freed:
-    freed = state.freed.get(at.task.id, [])
+    freed = state.freed.get(at.id, [])
     return [slot for slot in freed if slot[0] == at.role] if at.task.roles else freed

@@ -41,7 +41,7 @@ def lost_with(market: Market, state: State, at: RoleOnRow, leaving: Seat) -> flo
 
 
 def _members(state: State, at: RoleOnRow) -> list[Member]:
-    return [seat.member for seat in state.teams.get(at.task.id, ()) if seat.role == at.role]
+    return [seat.member for seat in state.teams.get(at.id, ()) if seat.role == at.role]
 
 
 def _value(market: Market, at: RoleOnRow, members: Sequence[Member]) -> float:

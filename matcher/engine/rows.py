@@ -10,6 +10,8 @@ from matcher.policies.board import Board
 
 
 class RoleOnRow(Struct, gc=False):
+    id: str
+    """The task's."""
     task: Task
     part: Role | Task
     role: str | None
@@ -31,9 +33,11 @@ class Rows(dict[int, RoleOnRow]):
 
     def __missing__(self, row: int) -> RoleOnRow:
         task, part = self._board.tasks[row], self._board.parts[row]
-        self[row] = RoleOnRow(task, part, task.role_id(part), tuple(part.weights))
+        self[row] = RoleOnRow(task.id, task, part, task.role_id(part), (*part.weights,))
         return self[row]
 
     def lay(self, first: int, task: Task) -> None:
         for row, part in enumerate(task.parts, first):
-            self[row] = RoleOnRow(task, part, None if part is task else part.id, (*part.weights,))
+            self[row] = RoleOnRow(
+                task.id, task, part, None if part is task else part.id, (*part.weights,)
+            )

@@ -165,7 +165,7 @@ class State(Struct, kw_only=True):
         )
 
     def change(self, change: Change) -> None:
-        _APPLY[type(change)](self, change)
+        APPLY[type(change)](self, change)
 
     def _seat(self, change: Seated) -> None:
         for seat in change.seats:
@@ -225,7 +225,7 @@ class State(Struct, kw_only=True):
 
 
 # A `match` takes several times longer to find the case than the case takes.
-_APPLY: dict[type, Callable[[State, Any], None]] = {
+APPLY: dict[type, Callable[[State, Any], None]] = {
     Seated: State._seat,
     SeatedInBulk: State._seat_in_bulk,
     Unseated: State._unseat,

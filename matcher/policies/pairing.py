@@ -4,6 +4,7 @@ They are written over the `edges` and `links` of an engine's board, which has on
 policies take them as they take a planned type's.
 """
 
+from matcher.columnar.containers import expect_key
 from matcher.columnar.kernels import inner
 from matcher.columnar.prefetch import prefetch
 from matcher.columnar.routines import routine
@@ -36,6 +37,8 @@ def add_tasks(
     for number in roles.index.found[:found]:  # they lie far apart, so their loads start together
         prefetch(view.tasks, number)
         prefetch(roles.rows, number)
+    for number in roles.index.found[:found]:
+        prefetch(roles.keys, roles.rows[number].first_need)
     for number in roles.index.found[:found]:
         free = view.tasks[number].free > 0
         if number < first or not (free or (reason < TASKS_FULL and view.tasks[number].open)):
@@ -83,6 +86,9 @@ def find_workers(view: Arrays, roles: Roles, workers: Workers, number: int, cost
     reserve(view, "edges", found)
     for worker in workers.index.found[:found]:
         prefetch(workers.rows, worker)
+    for worker in workers.index.found[:found]:
+        prefetch(workers.keys, workers.rows[worker].first_skill)
+        expect_key(workers.people.numbers, workers.rows[worker].person)
     for worker in workers.index.found[:found]:
         rule, end = try_pair(view, roles, number, workers, worker, at)
         if rule == FITS:

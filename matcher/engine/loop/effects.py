@@ -35,7 +35,7 @@ from matcher.engine.loop.flat_state import FlatState
 DECLINED, EXPIRED, TASK_CLOSED, TASK_UPDATED, TASK_CANCELLED = range(5)
 TIMEOUT, LEFT, REPLACED = range(3)
 
-_MOST_AT_ONCE = 2048
+_MOST_AT_ONCE = 16_384
 
 
 @routine

@@ -31,7 +31,7 @@ def record_picks(flat: FlatState, number: int, kind: int) -> None:
             list_plan(flat)
             value = worth(flat.roles, pick.task, flat.workers, number, flat.cost_per_km)
         tell(flat, kind, pick.task, visitor.who, pick.last_covered - start, task.free)
-        with_amounts(flat, pick.gain, value, 0)
+        with_amounts(flat, pick.gain, value, flat.board.details[pick.task].opened)
         for need in run.covered[start : pick.last_covered]:
             push(flat.covered, need - task.first_need)
         start = pick.last_covered

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from matcher.columnar.kernels import inner
+from matcher.columnar.prefetch import prefetch
 from matcher.columnar.routines import routine
 from matcher.eligibility.layout import Roles
 from matcher.model.arrays import Row
@@ -21,6 +22,9 @@ def score_edges(
     view: Arrays, roles: Roles, learned: LearnedArrays, now: float, left: float
 ) -> None:
     """Lower each edge's ceiling from its gain to gain + trust × (V after − V before)."""
+    for at in range(view.profiles[0].last_edge):
+        prefetch(view.details, view.edges[at].task)
+        prefetch(learned.headers, view.edges[at].task)
     for at in range(view.profiles[0].last_edge):
         edge = view.edges[at]
         if not has_table(view, roles, learned, edge.task, now):

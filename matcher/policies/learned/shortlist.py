@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from matcher.columnar.kernels import inner
+from matcher.columnar.prefetch import prefetch
 from matcher.columnar.routines import routine
 from matcher.eligibility.layout import Index, Roles
 from matcher.policies.layout import Arrays, Run
@@ -29,6 +30,8 @@ def most_hopeful(
     A candidate that was not found by one need alone has an infinite hope, and does not count.
     """
     tags, hopes, ceilings, top, highest = roles.index.tags, view.hopes, run.ceilings, -1, 0.0
+    for tag in tags[:count]:
+        prefetch(hopes, tag)
     for at in range(count):
         if tags[at] < 0:
             ceilings[at] = math.inf
