@@ -78,12 +78,22 @@ class Bookkeeper:
         return self.waiting[who] if who >= 0 else self.taken[~who]  # type: ignore[return-value]
 
     def catch_up(self, flat: FlatState) -> None:
-        if count := flat.effect_count:
-            self._covered = iter(flat.covered.items[: flat.covered.count].tolist())
-            flat.effect_count = flat.covered.count = 0
-            for effect in _unpack(flat.effects[:count].tobytes()):
-                _HANDLERS[effect[0]](self, flat, effect)
+        if flat.effect_count:
+            self.take_effects(flat)()
         flat.clock.store(self._state.progress)
+
+    def take_effects(self, flat: FlatState) -> Callable[[], None]:
+        """The loop may go on at once. What this returns applies them."""
+        told = flat.effects[: flat.effect_count].tobytes()
+        covered = flat.covered.items[: flat.covered.count].tolist()
+        flat.effect_count = flat.covered.count = 0
+
+        def apply() -> None:
+            self._covered = iter(covered)
+            for effect in _unpack(told):
+                _HANDLERS[effect[0]](self, flat, effect)
+
+        return apply
 
     def _seated(self, flat: FlatState, effect: _Effect) -> None:
         kind, row, who, covers, free, now, gain, value, opened = effect

@@ -1,12 +1,13 @@
 """The Python side of the loop: it lays a state out, runs events, and answers what the loop asks."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import cast
 
 import numpy as np
 
 from matcher.columnar.containers import push
+from matcher.columnar.tape import Tape
 from matcher.eligibility.descriptions import write_role
 from matcher.eligibility.rows import read_role
 from matcher.engine import decision_size, own_utility
@@ -18,6 +19,7 @@ from matcher.engine.loop.events import serve
 from matcher.engine.loop.flat_state import FlatState
 from matcher.engine.loop.restoring import join_in_bulk
 from matcher.engine.outcome import Outcome
+from matcher.engine.overlap import PIECE, Overlap
 from matcher.engine.prepared_plan import Prepared
 from matcher.engine.size_limits import SizeLimits
 from matcher.engine.tape_writer import TapeWriter
@@ -53,7 +55,7 @@ class Driver(FlatState):
             self.market, log, self, self.keeper, self.layout, self.learning, sizes
         )
         self.unfiled_picks: list[Records] = []
-        self._writer = TapeWriter(prepared, self.state.edition)
+        self._writer, self._overlap = TapeWriter(prepared, self.state.edition), Overlap()
         self.layout.lay_all()
         if self.unplanned or not self.market.workers:
             self.learning.start()
@@ -66,23 +68,27 @@ class Driver(FlatState):
         )
 
     def serve(
-        self,
-        events: Sequence[Event | Rejection],
-        times: Iterable[float],
-        first: int,
-        outcome: Outcome,
+        self, events: list[Event | Rejection], times: Sequence[float], first: int, outcome: Outcome
     ) -> None:
         """`first` is their place in the batch."""
-        keeper, tape = self.keeper, self._writer.tape
-        keeper.outcome, keeper.events, keeper.first = outcome, events, first
-        keeper.taken = self._writer.write_events(events, times, self.only_planned)
-        for place, taken in enumerate(keeper.taken, first):
-            if type(taken) is Rejection:
-                outcome.rejections.append((place, taken))
-        tape.rewind()
-        serve(self, tape)
+        keeper, writer, taken = self.keeper, self._writer, list(events)
+        keeper.outcome, keeper.events, keeper.taken, keeper.first = outcome, events, taken, first
+        writer.only_planned = self.only_planned
+        if len(events) > 2 * PIECE and not self.custom:
+            self._overlap.run(
+                len(events),
+                lambda start: writer.write_events(taken, times[start : start + PIECE], start),
+                self._serve_piece,
+            )
+        else:
+            serve(self, writer.write_events(taken, times, 0), 0)
         self.catch_up()
         keeper.events = keeper.taken = ()
+        outcome.rejections += [(at, e) for at, e in enumerate(taken, first) if type(e) is Rejection]
+
+    def _serve_piece(self, tape: Tape, start: int) -> Callable[[], None]:
+        serve(self, tape, start)
+        return self.keeper.take_effects(self)
 
     def _take_settings(self) -> None:
         market, board = self.market, self.prepared.board
@@ -101,11 +107,13 @@ class Driver(FlatState):
     # The loop calls the rest by name.
 
     def catch_up(self) -> None:
+        self._overlap.await_books()
         self.keeper.catch_up(self)
         self.state.progress.slack = self.run.slack
 
     def file_seats(self) -> None:
         """Those that runs of plain arrivals took, which until now needed only the board."""
+        self.catch_up()
         unfiled, self.state.unfiled, self.unfiled = self.state.unfiled, [], False
         for picks, bulk in zip(self.unfiled_picks, unfiled, strict=True):
             self.state.change(Seated(seats := bulk.seats()))
@@ -184,5 +192,6 @@ class Driver(FlatState):
         self.learning.renew()
 
     def freeze_sample(self) -> None:
+        self.catch_up()
         self.learning.freeze()
         self.board.hopes["until"] = -1

@@ -82,6 +82,8 @@ class Engine:
             batch = events if isinstance(events, EventBatch) else EventBatch.of(events)
             self._process_with_runs(batch, np.asarray(times, float), outcome)
         else:
+            if len(times) != len(events):
+                raise ValueError("Each event needs its time.")
             moments = times.tolist() if isinstance(times, np.ndarray) else times
             self._driver.serve(self._read(events, 0, len(events), outcome), moments, 0, outcome)
         if len(outcome.rejections) > 1:
@@ -176,7 +178,7 @@ class Engine:
 
     def _read(
         self, events: EventBatch | Sequence[Event], first: int, last: int, outcome: Outcome
-    ) -> Sequence[Event | Rejection]:
+    ) -> list[Event | Rejection]:
         edition, ignored = self._state.edition, outcome.passed_over
         if isinstance(events, EventBatch):
             return events.in_edition(first, last, edition, ignored)

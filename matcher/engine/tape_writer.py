@@ -1,6 +1,6 @@
 """Writing events on a tape for the loop, in the order in which `loop/events.py` reads them."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import assert_never
 
 import msgspec
@@ -37,27 +37,29 @@ _NO_TRAITS = Traits(())
 
 class TapeWriter:
     def __init__(self, prepared: Prepared, edition: int) -> None:
-        self.tape = Tape()
+        self.tape, self._other_tape = Tape(), Tape()
+        self.only_planned = False
+        """While the market has only planned edges, a plain arrival need not be described."""
         self._prepared, self._binds_people = prepared, edition > 1
         self._resolve, self._planned = prepared.types.resolve, prepared.board.planned > 0
         self._draws, self._kind_of = prepared.policy.draws, prepared.board.kind_of
         self._hash: Callable[[str], int] = worker_hash if self._planned else hash
         """Only planned markets have runs, whose way of hashing is the slower in Python."""
 
-    def write_events(
-        self, events: Sequence[Event | Rejection], times: Iterable[float], only_planned: bool
-    ) -> list[Event | Rejection]:
-        """Returns them as the loop takes them: a pin is an arrival, and a type is spelled out.
+    def write_events(self, taken: list[Event | Rejection], times: Sequence[float], at: int) -> Tape:
+        """Write the events from `at` on, one for each time, on the other of two tapes.
 
-        While the market has `only_planned` edges, a plain arrival need not be described.
+        They become as the loop takes them: a pin is an arrival, and a type is spelled out.
         """
-        ints, reals, taken = self.tape.new_ints, self.tape.new_reals, list(events)
-        for place, (event, time) in enumerate(zip(events, times, strict=True)):
+        self.tape, self._other_tape = self._other_tape, self.tape
+        ints, reals = self.tape.new_ints, self.tape.new_reals
+        for place, time in enumerate(times, at):
+            event = taken[place]
             reals.append(time)
             if type(event) is Arrival:
-                taken[place] = self._arrival(event, only_planned)
+                taken[place] = self._arrival(event)
             elif type(event) is TaskOpened:
-                only_planned = False
+                self.only_planned = False
                 self._opening(event.task)
             elif type(event) is Accepted or type(event) is Declined:
                 kind = entries.ACCEPT if type(event) is Accepted else entries.DECLINE
@@ -74,7 +76,8 @@ class TapeWriter:
                 ints.append(entries.NOTHING)
             else:
                 assert_never(event)  # type: ignore[arg-type]
-        return taken
+        self.tape.rewind()
+        return self.tape
 
     def worker_hash(self, worker: str | None) -> int:
         return self._hash(worker) if worker else ANONYMOUS
@@ -103,7 +106,7 @@ class TapeWriter:
                 reals += part.weights.values()
             write_role(tape, task, part, span)
 
-    def _arrival(self, event: Arrival, only_planned: bool) -> Arrival | Rejection:
+    def _arrival(self, event: Arrival) -> Arrival | Rejection:
         resolved, tape, random = self._resolve(event), self.tape, 0
         if isinstance(resolved, Rejection):
             tape.new_ints.append(entries.NOTHING)
@@ -115,7 +118,7 @@ class TapeWriter:
         is_large = not always_fits(arrival.capacity or 1, len(arrival.skills or ()))
         tape.new_ints += entries.ARRIVE, plain, is_large, random
         tape.new_reals.append(arrival.wait or 0.0)
-        self.write_visitor(arrival, resolved.type, not (plain and only_planned))
+        self.write_visitor(arrival, resolved.type, not (plain and self.only_planned))
         return arrival
 
     def _opening(self, task: Task) -> None:

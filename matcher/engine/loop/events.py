@@ -25,8 +25,8 @@ NOTHING, ARRIVE, OPEN_TASK, CHANGE_TASK, CLOSE_TASK, ACCEPT, DECLINE, PIN, LEAVE
 
 
 @routine
-def serve(flat: FlatState, tape: Tape) -> None:
-    place = 0
+def serve(flat: FlatState, tape: Tape, place: int) -> None:
+    """`place` is that of the first event."""
     while tape.int_at < tape.length:
         kind = next_int(tape)
         pass_time(flat, next_real(tape))
