@@ -93,7 +93,7 @@ def _show_cost_of_fairness(allocation: Allocation) -> None:
         if cost > 1e-9 * abs(before.utility):
             paid = f"{amount(cost)} of {amount(before.utility)}"
             paid += f" ({_share(cost / before.utility)})" if before.utility > 0 else ""
-        lifted = f"was at {_level(before.worst)} without it"
+        lifted = f"was at {_level(before.worst)} before"
         say(f"  fairness     cost {paid}; the worst task {lifted}")
 
 

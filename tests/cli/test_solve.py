@@ -161,4 +161,4 @@ def test_fair_says_what_it_cost(market, capsys):
     market.write_text(json.dumps(MARKET | {"edition": 2, "tasks": tasks, "workers": workers}))
     shown, _ = solved(capsys, market, "--fair")
     assert 'worst task   "b", at 0.3\n' in shown
-    assert "cost 0.1 of 1.00 (10.00%); the worst task was at 0 without it" in shown
+    assert "cost 0.1 of 1.00 (10.00%); the worst task was at 0 before" in shown

@@ -102,7 +102,7 @@ def test_each_bad_record_is_a_dead_letter_with_its_cause_and_bytes(shared):
         "not_json": b"{oops",
         "not_utf8": b'{"id": "\xff"}',
         "tombstone": None,
-        "invalid_event": b'{"id": 7, "market": "bad", "type": "w1"}',
+        "invalid_event": b'{"id": 7.5, "market": "bad", "type": "w1"}',
         "unknown_market": b'{"id": "a", "market": "nowhere", "type": "w1"}',
         "unknown_type": b'{"id": "a", "market": "bad", "type": "nobody"}',
         "too_large": b" " * 70_000 + b"{}",

@@ -103,7 +103,8 @@ class Table:
         for row, cells in enumerate(self.sheet.rows(self.header), self.header.row + 1):
             if not "".join(cells).strip() or cells == self.header.cells:
                 continue
-            if len(cells) > width and "".join(cells[width:]).strip():
+            beyond = [at for at in range(width, len(cells)) if cells[at].strip()]
+            if beyond and self.header.separator:  # only in a CSV file can cells have slipped
                 problems.add(
                     self.place(row),
                     f"it has {len(cells)} cells, and the header has {width}. Put quotes round a "
@@ -125,8 +126,8 @@ class Table:
                     problems.add(self.place(row), f"{name} is {value}. {fix}")
                 elif value:
                     values[name] = _join(name, values[name], value) if name in values else value
-            if nameless:
-                self.unnamed.update(at for at in nameless if _cell(cells, at))
+            if nameless or beyond:
+                self.unnamed.update(at for at in nameless + beyond if _cell(cells, at))
             self.kept += 1
             yield row, values
 

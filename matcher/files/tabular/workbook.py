@@ -42,11 +42,16 @@ class WorkbookSheet:
         return self._read(header.row + 1, len(header.cells))
 
     def _read(self, first: int, width: int) -> Iterator[list[str]]:
-        from openpyxl.cell.read_only import EMPTY_CELL
+        """Each row has `width` cells, or as many more as hold something."""
+        from openpyxl.cell.read_only import EMPTY_CELL, ReadOnlyCell
 
         formulas = None
         with _readable(self._path):
-            for row, cells in _numbered(self._values, first, width):
+            for row, whole in _numbered(self._values, first, limits.MAX_COLUMNS):
+                cells = whole[:width]
+                if ReadOnlyCell in map(type, whole[width:]):
+                    filled = (n for n, cell in enumerate(whole, 1) if cell.value is not None)
+                    cells = whole[: max([width, *filled])]
                 if row > _MAX_SHEET_ROWS:
                     raise InputError(
                         f"{self.name}: it has over {_MAX_SHEET_ROWS:,} rows. Split it."

@@ -50,6 +50,17 @@ def test_unread_tables_workbooks_and_nameless_columns_are_named(tmp_path, caplog
     assert "under no header, in column 3" in caplog.messages[1]
 
 
+def test_cells_to_the_right_of_a_sheets_last_header_are_named(tmp_path, caplog):
+    def annotate(book):
+        book["Workers"].cell(2, 30, "cancelled")
+        book["Workers"].cell(2, 40).number_format = "0.00"
+
+    plain = load_market(workbook(tmp_path))
+    assert "under no header" not in caplog.text
+    assert load_market(workbook(tmp_path, annotate)) == plain
+    assert "under no header, in column 30, is not read" in caplog.text
+
+
 def test_a_sheet_is_named_unless_it_is_empty(tmp_path, caplog):
     load_market(workbook(tmp_path, lambda book: book.create_sheet("Blank")))
     assert 'the table "Sheet" is not read' in caplog.text
