@@ -57,7 +57,7 @@ def _to_arrival(ledger: Ledger, types: WorkerTypes, arrival: Arrival) -> Answers
 
 def _to_task(ledger: Ledger, event: TaskOpened | TaskUpdated) -> Answers:
     task, is_open = event.task, ledger.open_team(event.task.id) is not None
-    if any(task_problems(task)):
+    if task_problems(task):
         yield "invalid_event"
     if is_open == isinstance(event, TaskOpened):
         yield "task_exists" if is_open else "unknown_task"

@@ -40,8 +40,9 @@ def write_role(tape: Tape, task: Task, role: Role | Task, span: tuple[float, flo
             tests, ranges = tests + more_tests, ranges + more_ranges
     ints = tape.new_ints
     ints += hash(task.id), len(role.weights), len(required), len(tests), len(ranges)
-    ints += map(_skill, (*role.weights, *required))
-    tape.new_reals += place.lat, place.lon, role.value or 0.0, *span
+    ints += map(_skill, role.weights)
+    ints += map(_skill, required)
+    tape.new_reals += place.lat, place.lon, role.value or 0.0, span[0], span[1]
     if tests or ranges:
         ints += tests
         _write_facts(tape, ranges)
@@ -65,7 +66,8 @@ def write_worker(
         1.0 if quality is None else quality,
     )
     if tasks is None and not (exclude or scores or worker.attributes):
-        tape.new_ints += person, named, False, len(skills), 0, 0, *skills
+        tape.new_ints += person, named, False, len(skills), 0, 0
+        tape.new_ints += skills
         return
     attributes = worker.attributes or {}
     marks = [hash(task) ^ layout.LISTED for task in tasks or ()]

@@ -42,6 +42,7 @@ class TapeWriter:
         """While the market has only planned edges, a plain arrival need not be described."""
         self._prepared, self._binds_people = prepared, edition > 1
         self._resolve, self._planned = prepared.types.resolve, prepared.board.planned > 0
+        self._has_types = bool(prepared.plan.market.workers)
         self._draws, self._kind_of = prepared.policy.draws, prepared.board.kind_of
         self._hash: Callable[[str], int] = worker_hash if self._planned else hash
         """Only planned markets have runs, whose way of hashing is the slower in Python."""
@@ -106,24 +107,26 @@ class TapeWriter:
                 reals += part.weights.values()
             write_role(tape, task, part, span)
 
-    def _arrival(self, event: Arrival) -> Arrival | Rejection:
-        resolved, tape, random = self._resolve(event), self.tape, 0
-        if isinstance(resolved, Rejection):
-            tape.new_ints.append(entries.NOTHING)
-            return resolved
-        arrival, plain = resolved.arrival, resolved.plain
+    def _arrival(self, arrival: Arrival) -> Arrival | Rejection:
+        tape, kind, plain, random = self.tape, NO_TYPE, False, 0
+        if self._has_types or arrival.type is not None or arrival.skills is None:
+            resolved = self._resolve(arrival)
+            if isinstance(resolved, Rejection):
+                tape.new_ints.append(entries.NOTHING)
+                return resolved
+            arrival, kind, plain = resolved.arrival, resolved.type, resolved.plain
         if plain and self._draws:
             random = xxh64_intdigest(msgspec.json.encode(arrival.id), self._prepared.plan.seed)
             random -= random >> 63 << 64
         is_large = not always_fits(arrival.capacity or 1, len(arrival.skills or ()))
         tape.new_ints += entries.ARRIVE, plain, is_large, random
         tape.new_reals.append(arrival.wait or 0.0)
-        self.write_visitor(arrival, resolved.type, not (plain and self.only_planned))
+        self.write_visitor(arrival, kind, not (plain and self.only_planned))
         return arrival
 
     def _opening(self, task: Task) -> None:
         ints = self.tape.new_ints
-        if next(task_problems(task), None):
+        if task_problems(task):
             ints.append(entries.CHANGE_TASK)
             return
         ints += entries.OPEN_TASK, 0, 0

@@ -74,8 +74,8 @@ class TaskChanges:
             self._learning.start()
 
     def _objection(self, task: Task, is_new: bool) -> Rejection | None:
-        if problem := next(task_problems(task), None):
-            return Rejection("invalid_event", f"Task {quoted(task.id)}: {problem}")
+        if found := task_problems(task):
+            return Rejection("invalid_event", f"Task {quoted(task.id)}: {found[0]}")
         if is_new and task.id in self._state.tasks:
             fix = "Close it first, or use another id."
             return Rejection("task_exists", f"Task {quoted(task.id)} is open. {fix}")

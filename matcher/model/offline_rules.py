@@ -1,11 +1,13 @@
 """The rules of the fields that only `solve` honours: minimums, forced pairs and unscored pairs."""
 
 from collections.abc import Iterator
+from operator import attrgetter
 
 from matcher.errors import quoted
 from matcher.model.market import Market, Role, Task, WorkerType
 
 _ONLY_SOLVE = "which only `solve` can honour, since it knows every worker in advance. Remove it"
+_minimum_of = attrgetter("minimum")
 
 
 def offline_problem(market: Market) -> str | None:
@@ -27,7 +29,7 @@ def task_offline_problem(task: Task) -> str | None:
 
 
 def _has_minimum(task: Task) -> bool:
-    return bool(task.minimum or (task.roles and any(role.minimum for role in task.roles)))
+    return any(map(_minimum_of, (task, *task.roles)))
 
 
 def part_minimum_problems(part: Role | Task | WorkerType) -> Iterator[str]:

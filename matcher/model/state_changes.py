@@ -62,26 +62,26 @@ Freed = list[tuple[str | None, Positive]]
 """A task's slots that were released and are still free: the role and the time, oldest first."""
 
 
-class Seated(Struct, array_like=True, tag=0):
+class Seated(Struct, array_like=True, tag=0, gc=False):
     seats: list[Seat]
 
 
-class Unseated(Struct, array_like=True, tag=1):
+class Unseated(Struct, array_like=True, tag=1, gc=False):
     task: str
     position: Count
 
 
-class Confirmed(Struct, array_like=True, tag=2):
+class Confirmed(Struct, array_like=True, tag=2, gc=False):
     task: str
     position: Count
 
 
-class Opened(Struct, array_like=True, tag=3):
+class Opened(Struct, array_like=True, tag=3, gc=False):
     task: Task
     at: Positive | None = None
 
 
-class Closed(Struct, array_like=True, tag=4):
+class Closed(Struct, array_like=True, tag=4, gc=False):
     task: str
 
 
@@ -103,35 +103,35 @@ class SeatedInBulk(Struct, array_like=True, tag=5, gc=False):
         return list(map(Seat, *columns, expires))
 
 
-class Updated(Struct, array_like=True, tag=6):
+class Updated(Struct, array_like=True, tag=6, gc=False):
     """The task, which may have been under way, is open anew with this team."""
 
     task: Task
     team: list[Seat]
 
 
-class Started(Struct, array_like=True, tag=7):
+class Started(Struct, array_like=True, tag=7, gc=False):
     """The task closed, but its team stays booked until it ends."""
 
     task: str
 
 
-class Refused(Struct, array_like=True, tag=8):
+class Refused(Struct, array_like=True, tag=8, gc=False):
     task: str
     person: str
 
 
-class Waited(Struct, array_like=True, tag=9):
+class Waited(Struct, array_like=True, tag=9, gc=False):
     wait: Wait
 
 
-class WaitChanged(Struct, array_like=True, tag=10):
+class WaitChanged(Struct, array_like=True, tag=10, gc=False):
     arrival: str
     free: Count
     sampled: bool
 
 
-class Unwaited(Struct, array_like=True, tag=11):
+class Unwaited(Struct, array_like=True, tag=11, gc=False):
     arrival: str
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
+from operator import attrgetter
 from typing import Literal, NamedTuple
 
 import msgspec
@@ -21,6 +22,8 @@ from matcher.model.offline_rules import (
 from matcher.model.traits import Bounds, skill_key
 
 Table = Literal["market", "tasks", "workers"]
+
+_id_of = attrgetter("id")
 
 
 class Problem(NamedTuple):
@@ -53,59 +56,69 @@ def problems(market: Market, *, live: bool = False, stored: bool = False) -> Ite
         yield from _edition_problems(market)
 
 
-def task_problems(task: Task) -> Iterator[str]:
-    """Of a task that an event brings."""
-    yield from _task_problems(task, stored=False)
-    if message := task_offline_problem(task):
-        yield message
+def task_problems(task: Task) -> list[str]:
+    """Of a task that an event brings. A node asks it of each, so a good one costs few calls."""
+    found, message = _task_problems(task, stored=False), task_offline_problem(task)
+    return [*found, message] if message else found
 
 
-def _task_problems(task: Task, stored: bool) -> Iterator[str]:
-    if task.roles:
-        yield from _role_problems(task)
-        yield from _demand_problems(task)
-    else:
-        yield from _part_problems(task)
+def _task_problems(task: Task, stored: bool) -> list[str]:
+    found = _role_problems(task) if task.roles else _part_problems(task)
     if task.ends is not None:
         if task.starts is None:
-            yield "it has ends but no starts. Say when the work starts."
+            found.append("it has ends but no starts. Say when the work starts.")
         elif epoch(task.ends) <= epoch(task.starts):
-            yield "it does not end after it starts. Correct starts or ends."
+            found.append("it does not end after it starts. Correct starts or ends.")
     for moment in (task.deadline, task.starts, task.ends):
         if isinstance(moment, datetime) and not stored and not _storable(moment):
-            yield (
+            found.append(
                 f"the time {moment.isoformat()} lies outside the years 1 to 9999 in UTC. "
                 "Give a nearer one, or leave it out."
             )
+    return found
 
 
-def _role_problems(task: Task) -> Iterator[str]:
+def _role_problems(task: Task) -> list[str]:
+    found, roles = [], task.roles
     if task.capacity is not ONE_SLOT or task.weights is not NO_WEIGHTS or task.value is not None:
-        yield "it has roles, and a capacity, value or weights of its own. Move those to the roles."
+        found.append(
+            "it has roles, and a capacity, value or weights of its own. Move those to the roles."
+        )
     if task.minimum:
-        yield "it has roles, and a minimum of its own. Move that to the roles."
-    for at in _repeats(role.id for role in task.roles):
-        yield f"the role {quoted(task.roles[at].id)} is listed twice. Give each its own id."
-    for role in task.roles:
-        yield from (f"role {quoted(role.id)}: {problem}" for problem in _part_problems(role))
+        found.append("it has roles, and a minimum of its own. Move that to the roles.")
+    if len({*map(_id_of, roles)}) < len(roles):
+        for at in _repeats(map(_id_of, roles)):
+            found.append(f"the role {quoted(roles[at].id)} is listed twice. Give each its own id.")
+    for role in roles:
+        for problem in _part_problems(role):
+            found.append(f"role {quoted(role.id)}: {problem}")
+    if task.requires or task.where:
+        found += _demand_problems(task)
+    return found
 
 
-def _part_problems(part: Role | Task) -> Iterator[str]:
-    if part.weights is NO_WEIGHTS and part.value is None:
-        yield "it has neither value nor weights, so nobody would be assigned. Give it one of them."
+def _part_problems(part: Role | Task) -> list[str]:
+    found, weights = [], part.weights
+    if weights is NO_WEIGHTS and part.value is None:
+        found.append(
+            "it has neither value nor weights, so nobody would be assigned. Give it one of them."
+        )
     if part.minimum:
-        yield from part_minimum_problems(part)
-    skills = list(part.weights)
-    keys = set(map(skill_key, skills))
-    if "" in keys or len(keys) < len(skills):
-        yield from _blank_skills(skills)
-        for at in _repeats(map(skill_key, skills)):
-            yield (
-                f"the skill {quoted(skills[at])} is listed twice (case and spacing do not count). "
-                "Keep one."
-            )
-    if part.requires or part.where:
-        yield from _demand_problems(part)
+        found += part_minimum_problems(part)
+    if weights and ("" in (keys := {*map(skill_key, weights)}) or len(keys) < len(weights)):
+        found += _weight_problems(list(weights))
+    if part.where or any(map(str.isspace, part.requires)):
+        found += _demand_problems(part)
+    return found
+
+
+def _weight_problems(skills: list[str]) -> Iterator[str]:
+    yield from _blank_skills(skills)
+    for at in _repeats(map(skill_key, skills)):
+        yield (
+            f"the skill {quoted(skills[at])} is listed twice (case and spacing do not count). "
+            "Keep one."
+        )
 
 
 def _demand_problems(part: Role | Task) -> Iterator[str]:
