@@ -11,7 +11,7 @@ import sys
 import time
 from pathlib import Path
 
-from benchmarks import engine, live, planner, recovery, stream
+from benchmarks import engine, live, planner, recovery, stages, stream
 from benchmarks.rig import embedded_broker, median_of, planned
 
 BUILD = Path(__file__).resolve().parents[1] / "build"
@@ -57,6 +57,7 @@ def engine_part(figures, _options):
     cost = _keep(figures, "engine_microseconds", engine.microseconds(planned(stream.TASKS)))
     yield "engine / NumPy greedy, in speed", cost["numpy_greedy"] / cost["ours"], "≥ 10"
     _keep(figures, "other_markets_microseconds", engine.other_markets(stream.TASKS))
+    _keep(figures, "stage_microseconds", stages.microseconds())
     commands = {
         "help": [Path(sys.executable).with_name("matcher"), "--help"],
         "python": [sys.executable, "-c", ""],
@@ -84,6 +85,7 @@ def recovery_part(figures, _options):
         young, old = _keep(figures, "long_life", recovery.long_life(broker)).values()
     yield "seconds to resume after kill -9", resumed["kill_second_node"], "≤ 10"
     yield "seconds to resume after SIGTERM", resumed["sigterm_second_node"], "≤ 3"
+    yield "the same with one node, restarted", resumed["sigterm_restart"], "≤ 3"
     yield "memory at 10 million / 1 million", old["megabytes"] / young["megabytes"], "about 1"
     yield "restore at 10 million / 1 million", old["restore_s"] / young["restore_s"], "about 1"
 
