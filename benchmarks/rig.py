@@ -110,10 +110,11 @@ class Rig:
         self.broker, self.prefix, self.topics, self.link = broker, prefix, topics, link
         self.processes = []
 
-    def start_node(self, *options):
+    def start_node(self, *options, program=None):
         (port,) = free_ports(1)
         where = ("--broker", self.broker.address, "--prefix", self.prefix, "--metrics-port", port)
-        node = self._start(Path(sys.executable).with_name("matcher"), "run", *where, *options)
+        program = program or Path(sys.executable).with_name("matcher")
+        node = self._start(program, "run", *where, *options)
         node.port = port
         return node
 

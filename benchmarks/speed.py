@@ -43,6 +43,8 @@ def stream_part(figures, options):
     yield "throughput / Quix Streams'", ratio("ours", "quix"), "≥ 3"
     yield "throughput / stock Faust's", ratio("ours", "faust"), "≥ 30"
     yield "all forwarded / the bare loop", ratio("forwarded", "bare"), "≥ 0.3"
+    yield "throughput / the release's", ratio("ours", "released"), "≥ 1"
+    yield "the same on 1,000 markets", ratio("small_markets", "released_small_markets"), "≥ 1"
     yield "Avro / plain JSON", ratio("avro", "ours"), ""
     yield "with traceparent / without", ratio("traced", "ours"), ""
     yield "median latency / the bare loop's", ratio("ours_paced", "bare_paced", "median_ms"), "≤ 2"

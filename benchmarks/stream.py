@@ -19,9 +19,11 @@ import numpy as np
 from benchmarks.rig import arrivals, copies, fresh_rig, in_turns, planned
 from matcher.broker.embedded import HOST
 from schemas.generate import FOLDER
+from tests.release.builds import RELEASES, install
 
 ROWS = (
     *("forwarded", "bare", "ours", "small_markets", "ten_times", "three_times", "two_nodes"),
+    *("released", "released_small_markets"),
     *("avro", "traced", "quix", "faust", "ours_paced", "bare_paced"),
 )
 TASKS, COPIES = 5000, 20
@@ -45,7 +47,9 @@ def measure(broker, options):
         "forwarded": forwarded,
         "bare": lambda b: _rival(b, plans, "bare", size),
         "ours": partial(_node, plans=plans),
-        "small_markets": lambda b: _node(b, copies(planned(100), 1000), shuffled=True),
+        "released": lambda b: _node(b, plans, program=_released()),
+        "small_markets": _small_markets,
+        "released_small_markets": lambda b: _small_markets(b, _released()),
         "ten_times": lambda b: _node(b, copies(planned(10 * TASKS), COPIES // 10)),
         "three_times": lambda b: _node(b, copies(planned(3 * TASKS), round(COPIES / 3))),
         "two_nodes": partial(_node, plans=copies(plan, COPIES, 2, (0, 1)), partitions=2, nodes=2),
@@ -59,10 +63,20 @@ def measure(broker, options):
     return in_turns(rows, broker, options)
 
 
-async def _node(broker, plans, partitions=1, nodes=1, options=(), **feeding):
+def _released():
+    return install(RELEASES[0]).bin / "matcher"
+
+
+def _small_markets(broker, program=None):
+    return _node(broker, copies(planned(100), 1000), program=program, shuffled=True)
+
+
+async def _node(broker, plans, partitions=1, nodes=1, options=(), program=None, **feeding):
     """`smaller_share` is the part of the arrivals that the less busy node decided."""
     async with fresh_rig(broker, partitions) as rig:
-        started = [rig.start_node("--standby-mb", 0, *options) for _ in range(nodes)]
+        started = [
+            rig.start_node("--standby-mb", 0, *options, program=program) for _ in range(nodes)
+        ]
         share = partitions // nodes
         await rig.until(lambda: all(n.metric("matcher_partitions") == share for n in started))
         await rig.until(lambda: all(n.metric("matcher_ready") for n in started))
