@@ -5,7 +5,7 @@ reaches, and a kernel can have an array grown, or a method called, and carry on.
 """
 
 import ctypes
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numba
 import numpy as np
@@ -64,10 +64,6 @@ class Shared:
                 setattr(self, name, start())
         for name, value in fields.items():
             setattr(self, name, value)
-
-    def but(self, **fields: object) -> Self:
-        """A copy with some fields replaced, which shares the others until one of them grows."""
-        return type(self)(**{k: getattr(self, k) for k in self._numba_type_.fields} | fields)
 
     def grow(self, name: str, size: int) -> None:
         setattr(self, name, grown(getattr(self, name), size))

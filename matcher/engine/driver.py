@@ -26,7 +26,7 @@ from matcher.engine.tape_writer import TapeWriter
 from matcher.engine.task_changes import TaskChanges
 from matcher.errors import MatcherError
 from matcher.model import limits
-from matcher.model.arrays import Records
+from matcher.model.arrays import SmallInts
 from matcher.model.events import Event, Rejection, TaskOpened, TaskUpdated
 from matcher.model.state_changes import Seated
 from matcher.policies import layout
@@ -54,7 +54,8 @@ class Driver(FlatState):
         self.task_changes = TaskChanges(
             self.market, log, self, self.keeper, self.layout, self.learning, sizes
         )
-        self.unfiled_picks: list[Records] = []
+        self.unfiled_picks: list[SmallInts] = []
+        """For each run, the numbers of its seats above the rows of their tasks."""
         self._writer, self._overlap = TapeWriter(prepared, self.state.edition), Overlap()
         self.layout.lay_all()
         if self.unplanned or not self.market.workers:
@@ -118,7 +119,7 @@ class Driver(FlatState):
         for picks, bulk in zip(self.unfiled_picks, unfiled, strict=True):
             self.state.change(Seated(seats := bulk.seats()))
             arrivals = np.array([hash(seat.arrival) for seat in seats], np.int64)
-            numbers, rows = (picks[name].astype(np.int64) for name in ("seat", "task"))
+            numbers, rows = picks.astype(np.int64)
             join_in_bulk(self, numbers, rows, arrivals)
         self.unfiled_picks = []
 

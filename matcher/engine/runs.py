@@ -29,7 +29,6 @@ SHORTEST_RUN = 8
 
 _LONGEST_RUN = 4096
 _MOST_OUTPUT = 1_000_000  # picks and needs per call of the policy
-_UNFILED = np.dtype([("seat", "i4"), ("task", "i4")])
 _encode_lines = msgspec.json.Encoder().encode_lines
 
 
@@ -87,7 +86,7 @@ class Runs:
         )
         if len(picks):
             driver.log.seat_later(seated)
-            driver.unfiled_picks.append(picks[["seat", "task"]].astype(_UNFILED))
+            driver.unfiled_picks.append(np.array([picks["seat"], picks["task"]], np.int32))
             driver.unfiled, driver.filled = True, driver.filled + len(picks)
             progress = driver.state.progress
             waited = np.maximum(0, times - driver.board.details["opened"][picks["task"]])
@@ -99,6 +98,8 @@ class Runs:
 
 def long_runs(profiles: Records) -> list[tuple[int, int]]:
     """The start and the end of each."""
+    if NOT_IN_A_RUN not in profiles:
+        return [(0, len(profiles))]
     breaks = np.concatenate([[-1], np.flatnonzero(profiles == NOT_IN_A_RUN), [len(profiles)]])
     long = np.flatnonzero(np.diff(breaks) > SHORTEST_RUN)
     return list(zip((breaks[long] + 1).tolist(), breaks[long + 1].tolist(), strict=True))
@@ -119,9 +120,10 @@ def _decide(driver: Driver, arrivals: Records, picks: int, covered: int, widest:
         slack=progress.slack,
     )
     pace.advance(driver.clock, run)
-    decide(
-        board.but(edges=plan.edges, links=plan.links, profiles=plan.profiles), run, driver.policy
-    )
+    own = board.edges, board.links, board.profiles
+    board.edges, board.links, board.profiles = plan.edges, plan.links, plan.profiles
+    decide(board, run, driver.policy)
+    board.edges, board.links, board.profiles = own
     progress.utility, driver.run.slack = run.utility, run.slack
     driver.clock.now = arrivals["time"].item(-1)
     driver.catch_up()
