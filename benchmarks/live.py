@@ -31,7 +31,7 @@ RATE = 1000
 _RECORD_BYTES = 200  # about a decision's
 _SPARE_EVENTS = 20_000  # which a node may serve before it is stopped
 _BARE_COPIES = 6  # the bare loop needs a longer input, to commit several times
-_QUIX_FACTOR = 2  # and so does Quix Streams, which commits once a second
+_PACED_ARRIVALS = 7500
 _CATCH_UP_SECONDS = 60
 _DAY = 86_400
 
@@ -70,7 +70,7 @@ def measure(broker, options):
     rows = {
         "bare": bare,
         "live": partial(node, "live"),
-        "quix": lambda b: _rival(b, made("quix"), "quix_live", b.data, options.quix_path),
+        "quix": lambda b: _rival(b, made("live"), "quix_live", b.data, options.quix_path),
         "offers": partial(node, "offers"),
         "dispatch": partial(node, "dispatch"),
         "ours_paced": partial(_paced, options=options, bare=False),
@@ -87,9 +87,9 @@ def measure(broker, options):
 
 def _input(options, start, kind):
     scale, windows = (options.scale, options.rounds) if kind == "ten_times" else (1, 1)
-    timed = options.events * (_QUIX_FACTOR if kind == "quix" else 1)
+    timed = options.events
     count = round(options.warm_up * traffic.RATE * scale) + windows * timed
-    if kind in ("live", "quix", "offers"):
+    if kind in ("live", "offers"):
         within = traffic.ACCEPT_WITHIN if kind == "offers" else None
         plan = make_plan(traffic.live_market(accept_within=within))
         events = traffic.live(count + 2 * _SPARE_EVENTS, start=start)
@@ -175,7 +175,7 @@ async def _paced(broker, options, bare):
     Event time runs so fast that it keeps to the clock. The warm-up is a backlog, and the timing
     starts a second after the node has caught up.
     """
-    speed, timed = RATE / traffic.RATE, options.events * 3 // 16
+    speed, timed = RATE / traffic.RATE, min(_PACED_ARRIVALS, options.events // 4)
     async with fresh_rig(broker) as rig:
         plan = make_plan(traffic.dispatch_market())
         await rig.publish([plan])

@@ -134,7 +134,7 @@ def _options():
     add("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; by default, all")
     add("--rows", nargs="+", metavar="ROW", help=f"only these, of {rows}")
     add("--rounds", type=int, default=3, help="of live and stream")
-    add("--events", type=int, default=40_000, help="timed in a round of live")
+    add("--events", type=int, default=120_000, help="timed in a round of live")
     add("--warm-up", type=float, default=live.STEADY, help="seconds of event time before those")
     add("--scale", type=int, default=10, help="of the row ten_times of live")
     add("--quix-path", default="", help="a folder from `pip install --target … quixstreams`")
