@@ -1,7 +1,6 @@
 """The engine of one market, which takes its events in order."""
 
 from collections.abc import Iterable, Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import msgspec
@@ -49,7 +48,7 @@ class Engine:
         self.plan, self._prepared = prepared.plan, prepared
         self._state = state or first_state(self.plan)
         self._log = ChangeLog(self._state)
-        self._driver = Driver(prepared, self._log)
+        self._driver, self._runs = Driver(prepared, self._log), runs.Runs(prepared)
         if state is None:
             self.restart_slack()
 
@@ -207,7 +206,3 @@ class Engine:
                 at += self._runs.serve(
                     self._driver, events[run], profiles[run], clock[run], outcome
                 )
-
-    @cached_property
-    def _runs(self) -> runs.Runs:
-        return runs.Runs(self._prepared)

@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from matcher.eligibility.graph import Graph, build_graph
 from matcher.engine.loop.flat_state import TEAM
+from matcher.engine.planned_names import PlannedNames
 from matcher.engine.worker_types import PlannedTypes
 from matcher.model.arrays import Records
 from matcher.model.market import Task
@@ -35,7 +36,7 @@ class Prepared:
             )
         elif plan.policy == "rounding":
             self.policy = Policy(kind=ROUNDING, draws=True)
-        self.teams = _teams_of(graph)
+        self.teams, self.names = _teams_of(graph), PlannedNames(plan.market, self.board, self.types)
 
     @property
     def nbytes(self) -> int:

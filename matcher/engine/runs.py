@@ -6,9 +6,7 @@ import msgspec
 import numpy as np
 
 from matcher.columnar.event_batch import PLAIN, EventBatch
-from matcher.columnar.json_names import JsonNames
 from matcher.engine import pace
-from matcher.engine.decision_size import always_fits
 from matcher.engine.decisions import Decisions
 from matcher.engine.driver import Driver
 from matcher.engine.loop.events import pass_time
@@ -34,20 +32,11 @@ _encode_lines = msgspec.json.Encoder().encode_lines
 
 class Runs:
     def __init__(self, prepared: Prepared) -> None:
-        self._plan, board = prepared.plan, prepared.board
-        workers, members = self._plan.market.workers, prepared.types.members
-        self._usual: dict[str | None, int] = {
-            worker.id: number
-            for number, worker in enumerate(workers)
-            if always_fits(worker.capacity, len(worker.skills))
-        }
-        self._type_ids = np.array([worker.id for worker in workers], object)
-        self._types, self._members = JsonNames(self._type_ids.tolist()), JsonNames(members)
-        self._tasks, self._skills = JsonNames(board.ids), JsonNames(board.skills)
+        self._plan, self._names = prepared.plan, prepared.names
 
     def profiles(self, events: EventBatch) -> Records:
         """Each event's worker type, or NOT_IN_A_RUN."""
-        types = map(self._usual.get, events.types(), repeat(NOT_IN_A_RUN))
+        types = map(self._names.usual.get, events.types(), repeat(NOT_IN_A_RUN))
         profiles = np.fromiter(types, np.int32, len(events))
         profiles[events.kinds != PLAIN] = NOT_IN_A_RUN
         return profiles
@@ -68,9 +57,9 @@ class Runs:
         if driver.policy.draws:
             arrivals["random"] = events.randoms(self._plan.seed)
         run = _decide(driver, arrivals, *room)
-        seated = self._seat(driver, events, run, outcome)
-        outcome.add_run(Decisions(self._plan, run, events, seated, self._types, self._skills))
-        driver.log.observed.update(self._type_ids[profiles[:count]].tolist())
+        seated, names = self._seat(driver, events, run, outcome), self._names
+        outcome.add_run(Decisions(self._plan, run, events, seated, names.types, names.skills))
+        driver.log.observed.update(names.type_ids[profiles[:count]].tolist())
         return count
 
     def _seat(self, driver: Driver, events: EventBatch, run: Run, outcome: Outcome) -> SeatedInBulk:
@@ -78,10 +67,10 @@ class Runs:
         taken = picks["arrival"]
         taking, times = events[taken], run.arrivals["time"][taken]
         seated = SeatedInBulk(
-            self._tasks.lines(picks["task"]),
+            self._names.tasks.lines(picks["task"]),
             taking.id_lines(),
             taking.worker_lines(),
-            self._members.lines(run.arrivals["profile"][taken]),
+            self._names.members.lines(run.arrivals["profile"][taken]),
             _encode_lines(picks["gain"].tolist()),
         )
         if len(picks):

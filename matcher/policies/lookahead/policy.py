@@ -33,18 +33,19 @@ def _drawn_score(arrays: Arrays, run: Run, arrival: Row) -> float:
     profile = arrays.profiles[arrival.profile]
     edges = arrays.edges[profile.first_edge : profile.last_edge]
     count, stake, total = 0, 0.0, 0.0
+    glances, drawn, draws = arrays.glances, run.best, run.scores
     for at in range(len(edges)):
-        draw = edges[at].draw * (arrays.glances[np.uint32(edges[at].task)].wanted != 0)
-        run.best[count], run.scores[count] = at, draw
+        draw = edges[at].draw * (glances[np.uint32(edges[at].task)].wanted != 0)
+        drawn[np.uint64(count)], draws[np.uint64(count)] = at, draw
         count, stake = count + (draw > 0), stake + draw * edges[at].ceiling
     sampled = count > 2 and run.slack > AMPLE_SLACK * stake
     reached = (arrival.random >> np.uint64(11)) / 2.0**53
     for position in range(count):
-        weight = run.scores[position]
+        weight = draws[position]
         if sampled:  # systematically, which keeps each edge's chance and the worker's capacity
             weight, reached = int(reached + weight) - int(reached), reached + weight
         if weight > 0:
-            edge = edges[run.best[position]]
+            edge = edges[drawn[position]]
             gain = gain_of(arrays, edge)
             score = rollout_score(arrays, edge, gain, round(arrival.left), run.scratch)
             if score < 0 or not is_member(arrays, arrays.tasks[edge.task], arrival.worker):

@@ -121,10 +121,11 @@ def read_ahead(arrays: Arrays, run: Run, policy: Policy, at: int) -> None:
         profile, column = arrays.profiles[following.profile], int(_column(policy, following.left))
         edges = arrays.edges[profile.first_edge : profile.last_edge]
         glances, tables, times = arrays.glances, policy.tables, policy.times
+        later_edges = arrays.edges[later.first_edge :]
         for k in range(len(edges)):
             glance = glances[np.uint32(edges[k].task)]
             prefetch(tables, _after(times, glance, edges[k]) + column)
-            prefetch(arrays.edges, later.first_edge + k)
+            prefetch(later_edges, k)
 
 
 @inner
@@ -154,13 +155,13 @@ def best_edges(arrays: Arrays, run: Run, policy: Policy, arrival: Row, priced: b
     """Rank the positive scores, passing over the edges whose ceiling is too low."""
     profile = arrays.profiles[arrival.profile]
     top = _set_ceilings(arrays, run, policy, arrival, priced)
-    count, lowest = 0, bar(run, 0, profile.capacity)
+    count, lowest, ceilings = 0, bar(run, 0, profile.capacity), run.ceilings
     for turn in range(profile.last_edge - profile.first_edge):
         at = top if turn == 0 else turn - (turn <= top)
-        if run.ceilings[at] < lowest:
+        if ceilings[np.uint64(at)] < lowest:
             continue
         edge = arrays.edges[profile.first_edge + at]
-        score = min(score_of(arrays, run, policy, edge, arrival, priced), run.ceilings[at])
+        score = min(score_of(arrays, run, policy, edge, arrival, priced), ceilings[at])
         if score >= lowest and not is_member(arrays, arrays.tasks[edge.task], arrival.worker):
             count = rank(arrays, run, count, profile.capacity, profile.first_edge + at, score)
             lowest = bar(run, count, profile.capacity)
