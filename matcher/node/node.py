@@ -29,7 +29,7 @@ from matcher.node.progress import Job, PartitionJob, PartitionProgress
 from matcher.node.takeover import check_partitions, take
 from matcher.node.ticks import keep_time
 from matcher.node.tuning import tune_process
-from matcher.node.upkeep import keep_running, watch_topics
+from matcher.node.upkeep import cancel_for_good, keep_running, watch_topics
 from matcher.node.watchdog import start_watchdog
 from matcher.store.state_reader import partitions_recorded
 
@@ -148,7 +148,7 @@ class Node:
         log.info("This node has the partitions %s.", sorted(partitions))
         leaving = {p: t for p, t in self._partitions.items() if not unbroken or p not in partitions}
         for partition, task in leaving.items():
-            task.cancel()
+            cancel_for_good(task)
             del self._partitions[partition], self.progress.partitions[partition]
         for partition in sorted(partitions - self._partitions.keys()):
             job = PartitionJob(f"Partition {partition}", partition=partition)
@@ -242,7 +242,7 @@ class Node:
     async def _stop(self, app: MatcherApp) -> None:
         """Finish the commits under way, then leave, so that the others take over at once."""
         for task in self._tasks:
-            task.cancel()
+            cancel_for_good(task)
         await asyncio.gather(*self._tasks, return_exceptions=True)
         with suppress(TimeoutError, errors.KafkaError):
             async with asyncio.timeout(_LEAVE_SECONDS):

@@ -13,6 +13,7 @@ from matcher.node.progress import Job, PartitionJob
 
 _LONGEST_PAUSE = 2.0
 _WATCH_SECONDS = 2
+_CANCEL_SECONDS = 6.0  # longer than a partition gives its last commit
 
 
 async def keep_running(
@@ -40,6 +41,12 @@ async def keep_running(
                 )
         await asyncio.sleep(pause)
         pause = min(2 * pause + 0.05, _LONGEST_PAUSE)
+
+
+def cancel_for_good(task: asyncio.Task[None], again_after: float = _CANCEL_SECONDS) -> None:
+    """A cancellation that comes together with a failure can be lost, and the job would retry."""
+    if task.cancel():
+        task.get_loop().call_later(again_after, cancel_for_good, task, again_after)
 
 
 async def watch_topics(link: Link, topics: Topics, jobs: Mapping[int, PartitionJob]) -> None:
