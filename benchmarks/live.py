@@ -87,8 +87,7 @@ def measure(broker, options):
 
 def _input(options, start, kind):
     scale, windows = (options.scale, options.rounds) if kind == "ten_times" else (1, 1)
-    timed = options.events
-    count = round(options.warm_up * traffic.RATE * scale) + windows * timed
+    count = round(options.warm_up * traffic.RATE * scale) + windows * options.events
     if kind in ("live", "offers"):
         within = traffic.ACCEPT_WITHIN if kind == "offers" else None
         plan = make_plan(traffic.live_market(accept_within=within))
@@ -98,7 +97,7 @@ def _input(options, start, kind):
         plan, spare = make_plan(traffic.dispatch_market()), (windows + 1) * _SPARE_EVENTS
         events = list(traffic.dispatch(count + spare, scale=scale, start=start))
     warm_up = bisect.bisect_left(events, (start + options.warm_up,))
-    return Input(plan, events, warm_up, timed, windows)
+    return Input(plan, events, warm_up, options.events, windows)
 
 
 async def _node(broker, given, restarts):

@@ -48,7 +48,7 @@ class Engine:
         self.plan, self._prepared = prepared.plan, prepared
         self._state = state or first_state(self.plan)
         self._log = ChangeLog(self._state)
-        self._driver, self._runs = Driver(prepared, self._log), runs.Runs(prepared)
+        self._driver = Driver(prepared, self._log)
         if state is None:
             self.restart_slack()
 
@@ -195,7 +195,7 @@ class Engine:
 
     def _process_with_runs(self, events: EventBatch, times: Floats, outcome: Outcome) -> None:
         clock = np.maximum.accumulate(np.maximum(times, self._state.progress.now))
-        profiles, at = self._runs.profiles(events), 0
+        profiles, at = runs.profiles(self._prepared.names, events), 0
         for start, stop in (*runs.long_runs(profiles), (len(events), len(events))):
             if at < start:
                 singles = self._read(events, at, start, outcome)
@@ -203,6 +203,4 @@ class Engine:
             at = start
             while at < stop and self._takes_runs():
                 run = slice(at, stop)
-                at += self._runs.serve(
-                    self._driver, events[run], profiles[run], clock[run], outcome
-                )
+                at += runs.serve(self._driver, events[run], profiles[run], clock[run], outcome)

@@ -47,7 +47,7 @@ class Outcome:
         self.parts.append(decisions)
         self.arrivals += len(decisions.run.arrivals)
         self.assignments += decisions.run.pick_count
-        reasons = decisions.run.arrivals["reason"].copy().tobytes()  # sooner with the copy
+        reasons = decisions.run.arrivals["reason"].tobytes()
         for number, reason in enumerate(REASONS):
             if count := reasons.count(number):
                 self.reasons[reason] += count

@@ -12,7 +12,7 @@ from matcher.engine.driver import Driver
 from matcher.engine.loop.events import pass_time
 from matcher.engine.loop.timers import next_due
 from matcher.engine.outcome import Outcome
-from matcher.engine.prepared_plan import Prepared
+from matcher.engine.planned_names import PlannedNames
 from matcher.model.arrays import Floats, Records
 from matcher.model.state_changes import SeatedInBulk
 from matcher.policies import layout
@@ -30,59 +30,58 @@ _MOST_OUTPUT = 1_000_000  # picks and needs per call of the policy
 _encode_lines = msgspec.json.Encoder().encode_lines
 
 
-class Runs:
-    def __init__(self, prepared: Prepared) -> None:
-        self._plan, self._names = prepared.plan, prepared.names
+def profiles(names: PlannedNames, events: EventBatch) -> Records:
+    """Each event's worker type, or NOT_IN_A_RUN."""
+    types = map(names.usual.get, events.types(), repeat(NOT_IN_A_RUN))
+    profiles = np.fromiter(types, np.int32, len(events))
+    profiles[events.kinds != PLAIN] = NOT_IN_A_RUN
+    return profiles
 
-    def profiles(self, events: EventBatch) -> Records:
-        """Each event's worker type, or NOT_IN_A_RUN."""
-        types = map(self._names.usual.get, events.types(), repeat(NOT_IN_A_RUN))
-        profiles = np.fromiter(types, np.int32, len(events))
-        profiles[events.kinds != PLAIN] = NOT_IN_A_RUN
-        return profiles
 
-    def serve(
-        self, driver: Driver, events: EventBatch, profiles: Records, times: Floats, outcome: Outcome
-    ) -> int:
-        """Take the leading arrivals, up to the next timer, and return how many."""
-        driver.keeper.outcome = outcome
-        pass_time(driver, times.item(0))
-        driver.catch_up()
-        count = max(1, int(np.searchsorted(times[:_LONGEST_RUN], next_due(driver))))
-        arrivals = np.zeros(count, layout.ARRIVAL)
-        arrivals["profile"], arrivals["time"] = profiles[:count], times[:count]
-        count, *room = measure(driver.plan.profiles, arrivals, _MOST_OUTPUT)
-        events, arrivals = events[:count], arrivals[:count]
-        arrivals["worker"] = events.worker_hashes
-        if driver.policy.draws:
-            arrivals["random"] = events.randoms(self._plan.seed)
-        run = _decide(driver, arrivals, *room)
-        seated, names = self._seat(driver, events, run, outcome), self._names
-        outcome.add_run(Decisions(self._plan, run, events, seated, names.types, names.skills))
-        driver.log.observed.update(names.type_ids[profiles[:count]].tolist())
-        return count
+def serve(
+    driver: Driver, events: EventBatch, profiles: Records, times: Floats, outcome: Outcome
+) -> int:
+    """Take the leading arrivals, up to the next timer, and return how many."""
+    plan, names = driver.prepared.plan, driver.prepared.names
+    driver.keeper.outcome = outcome
+    pass_time(driver, times.item(0))
+    driver.catch_up()
+    count = max(1, int(np.searchsorted(times[:_LONGEST_RUN], next_due(driver))))
+    arrivals = np.zeros(count, layout.ARRIVAL)
+    arrivals["profile"], arrivals["time"] = profiles[:count], times[:count]
+    count, *room = measure(driver.plan.profiles, arrivals, _MOST_OUTPUT)
+    events, arrivals = events[:count], arrivals[:count]
+    arrivals["worker"] = events.worker_hashes
+    if driver.policy.draws:
+        arrivals["random"] = events.randoms(plan.seed)
+    run = _decide(driver, arrivals, *room)
+    seated = _seat(driver, events, run, outcome)
+    outcome.add_run(Decisions(plan, run, events, seated, names.types, names.skills))
+    driver.log.observed.update(names.type_ids[profiles[:count]].tolist())
+    return count
 
-    def _seat(self, driver: Driver, events: EventBatch, run: Run, outcome: Outcome) -> SeatedInBulk:
-        picks = run.picks[: run.pick_count]
-        taken = picks["arrival"]
-        taking, times = events[taken], run.arrivals["time"][taken]
-        seated = SeatedInBulk(
-            self._names.tasks.lines(picks["task"]),
-            taking.id_lines(),
-            taking.worker_lines(),
-            self._names.members.lines(run.arrivals["profile"][taken]),
-            _encode_lines(picks["gain"].tolist()),
-        )
-        if len(picks):
-            driver.log.seat_later(seated)
-            driver.unfiled_picks.append(np.array([picks["seat"], picks["task"]], np.int32))
-            driver.unfiled, driver.filled = True, driver.filled + len(picks)
-            progress = driver.state.progress
-            waited = np.maximum(0, times - driver.board.details["opened"][picks["task"]])
-            outcome.fill_seconds += waited.tolist()
-            progress.fills += len(picks)
-            progress.fill_seconds += float(waited.sum())
-        return seated
+
+def _seat(driver: Driver, events: EventBatch, run: Run, outcome: Outcome) -> SeatedInBulk:
+    picks, names = run.picks[: run.pick_count], driver.prepared.names
+    taken = picks["arrival"]
+    taking, times = events[taken], run.arrivals["time"][taken]
+    seated = SeatedInBulk(
+        names.tasks.lines(picks["task"]),
+        taking.id_lines(),
+        taking.worker_lines(),
+        names.members.lines(run.arrivals["profile"][taken]),
+        _encode_lines(picks["gain"].tolist()),
+    )
+    if len(picks):
+        driver.log.seat_later(seated)
+        driver.unfiled_picks.append(np.array([picks["seat"], picks["task"]], np.int32))
+        driver.unfiled, driver.filled = True, driver.filled + len(picks)
+        progress = driver.state.progress
+        waited = np.maximum(0, times - driver.board.details["opened"][picks["task"]])
+        outcome.fill_seconds += waited.tolist()
+        progress.fills += len(picks)
+        progress.fill_seconds += float(waited.sum())
+    return seated
 
 
 def long_runs(profiles: Records) -> list[tuple[int, int]]:
